@@ -1,70 +1,70 @@
 """A station's instruments, connected and made safe together."""
 
-from collections.abc import Callable
-
-from bench.config.station import DaqSetup, GeneratorSetup, Station, SwitchSetup
+from bench.config.station import Station
 from bench.errors import BenchError, GlitchError
 from bench.records.model import Identity
-from instruments.drivers.keysight_33500 import Keysight33500
-from instruments.drivers.keysight_e4980 import KeysightE4980A
-from instruments.drivers.ni_daq import NiDaq
-from instruments.drivers.numato import Numato
-from instruments.roles import Daq, Generator, Instrument, Lcr, Switch
-from instruments.timing import BenchClock
-
-GENERATORS: dict[str, Callable[[GeneratorSetup, BenchClock], Generator]] = {
-    "keysight-33500": Keysight33500,
-}
-DAQS: dict[str, Callable[[DaqSetup, BenchClock], Daq]] = {"ni-daqmx": NiDaq}
-SWITCHES: dict[str, Callable[[SwitchSetup, BenchClock], Switch]] = {"numato": Numato}
+from instruments.registry import driver_for
+from instruments.roles import Daq, Generator, Instrument, Lcr, Sensor, Switch
+from instruments.wires import Wires
 
 
 class Rack:
-    def __init__(self, station: Station, with_lcr: bool = False) -> None:
-        self.clock = BenchClock()
-        self.generator = GENERATORS[station.generator.driver](station.generator, self.clock)
-        self.switch = SWITCHES[station.switch.driver](station.switch, self.clock)
-        self.daq = DAQS[station.daq.driver](station.daq, self.clock)
-        self.identities: list[Identity] = []
+    def __init__(self, station: Station, wires: Wires, with_lcr: bool = False) -> None:
+        self.wires = wires
         # The generator comes first, so that no relay moves under power.
-        self._all: tuple[Instrument, ...] = (self.generator, self.switch, self.daq)
-        self.lcr: Lcr | None = None
-        if with_lcr and (lcr := station.lcr):
-            self.lcr = KeysightE4980A(lcr.resource, lcr.visa_library, lcr.timeout_s, self.clock)
-            self._all += (self.lcr,)
-        self._connected: list[Instrument] = []
+        drivers = {
+            role: driver_for(role, setup, wires)
+            for role, setup in station.instruments.items()
+            if role != "lcr" or with_lcr
+        }
+        self.generator: Generator = drivers["generator"]
+        self.switch: Switch = drivers["switch"]
+        self.daq: Daq = drivers["daq"]
+        self.sensor: Sensor | None = drivers.get("sensor")
+        self.lcr: Lcr | None = drivers.get("lcr")
+        self.identities: list[Identity] = []
+        self._all: dict[str, Instrument] = drivers
+        self._connected: dict[str, Instrument] = {}
 
     def connect(self) -> None:
         """Connect to each and make it safe. One that is missing does not leave the others live."""
         problems = []
-        for instrument in self._all:
+        for role, instrument in self._all.items():
             try:
-                self.identities.append(instrument.connect())
-                self._connected.append(instrument)
+                self.identities.append(instrument.connect().model_copy(update={"role": role}))
+                self._connected[role] = instrument
                 instrument.make_safe()
-            except BenchError as error:
-                problems.append(error)
+            except Exception as error:
+                problems.append(_as_bench_error(role, error))
         if problems:
             raise BenchError("; also, ".join(map(str, problems)), problems[0].cause)
 
     def settings(self) -> dict[str, dict[str, str]]:
-        pairs = zip(self.identities, self._connected, strict=True)
-        return {found.role: said for found, each in pairs if (said := each.settings())}
+        return {role: said for role, each in self._connected.items() if (said := each.settings())}
 
     def make_safe(self) -> list[str]:
         """Try every instrument, each twice at most, and return what went wrong."""
         problems = []
-        for instrument in self._connected:
+        for role, instrument in self._connected.items():
             try:
                 try:
                     instrument.make_safe()
                 except GlitchError:
                     instrument.make_safe()
-            except BenchError as error:
-                problems.append(f"NOT SAFE, switch it off by hand: {error}")
+            except Exception as error:
+                problems.append(f"NOT SAFE, switch it off by hand: {_as_bench_error(role, error)}")
         return problems
 
     def close(self) -> None:
         self._connected.clear()
-        for instrument in self._all:
+        for instrument in self._all.values():
             instrument.close()
+
+
+def _as_bench_error(role: str, error: Exception) -> BenchError:
+    """Another package's driver may raise anything, and the rest must still be made safe."""
+    if isinstance(error, BenchError):
+        return error
+    return BenchError(
+        f"the {role}'s driver raised {type(error).__name__}: {error}. Tell its author"
+    )

@@ -5,7 +5,7 @@ A driver raises `BenchError` for all trouble, and `GlitchError` where another tr
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from bench.arrays import Floats
 from bench.config.station import Input
@@ -54,6 +54,26 @@ class Daq(Instrument, Protocol):
 
     def acquire(self, seconds: float, discard_s: float) -> Acquisition:
         """Sample for `discard_s` and then `seconds`, and keep the second part."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """A digital sensor's samples, in volts at its input. At `full_scale_v` its converter clips."""
+
+    volts: Floats
+    full_scale_v: float
+
+
+class Sensor(Instrument, Protocol):
+    """A sensor with a digital output. `rate_hz` is what its own clock is meant to give."""
+
+    rate_hz: ClassVar[float]
+
+    def start(self) -> None:
+        """Begin to stream, and keep what comes."""
+
+    def finish(self, seconds: float) -> Stream:
+        """Stop, once that much has come since `start`. A lost sample is a `GlitchError`."""
 
 
 class Switch(Instrument, Protocol):

@@ -18,6 +18,15 @@ from bench.config.schema import (
 )
 from bench.errors import suggest
 
+# Each role, and the key that says where its instrument is.
+ADDRESS_KEYS = {
+    "generator": "resource",
+    "switch": "port",
+    "daq": "grpc",
+    "sensor": "port",
+    "lcr": "resource",
+}
+
 Relay = Annotated[Whole, Field(ge=0, le=31)]
 Timeout = Annotated[Number, Field(ge=0.1, le=600)]
 Gain = Annotated[Positive, Field(ge=1e-9)]
@@ -28,15 +37,18 @@ class InstrumentSetup(Section):
     """With `serial`, any other instrument at the address is refused.
 
     `certificate` is that of its calibration, which holds up to and including the day `due`.
+    `options` are for a driver from another package, which gives them their meaning.
     """
 
+    driver: Name
+    options: dict[Name, bool | int | float | str] = {}
     serial: Name | None = None
     certificate: Name | None = None
     due: date | None = None
 
 
 class GeneratorSetup(InstrumentSetup):
-    driver: Literal["keysight-33500"] = "keysight-33500"
+    driver: Name = "keysight-33500"
     resource: Resource
     visa_library: str = "@py"
     phantom_channel: Literal[1, 2] = 1
@@ -57,7 +69,7 @@ class Input(Section):
 
 
 class DaqSetup(InstrumentSetup):
-    driver: Literal["ni-daqmx"] = "ni-daqmx"
+    driver: Name = "ni-daqmx"
     device: Annotated[str, like(r"[\w-]{1,255}", "Dev1")] = "Dev1"
     grpc: Annotated[str, like(r"([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", "localhost:31763")] | None = (
         None
@@ -85,15 +97,25 @@ class DaqSetup(InstrumentSetup):
 
 
 class SwitchSetup(InstrumentSetup):
-    driver: Literal["numato"] = "numato"
+    driver: Name = "numato"
     port: Name
     relays: Literal[8, 16, 32] = 32
     sense: dict[Relay, Annotated[Whole, Field(ge=0, le=9)]] = {}
     timeout_s: Timeout = 2.0
 
 
+class SensorSetup(InstrumentSetup):
+    """A sensor with a digital output, which is read instead of the DAQ's sensor input."""
+
+    driver: Name = "openbci-cyton"
+    port: Name
+    channel: Annotated[Whole, Field(ge=1, le=256)] = 1
+    gain: Positive = 24
+    timeout_s: Timeout = 3.0
+
+
 class LcrSetup(InstrumentSetup):
-    driver: Literal["keysight-e4980"] = "keysight-e4980"
+    driver: Name = "keysight-e4980"
     resource: Resource
     visa_library: str = "@py"
     timeout_s: Timeout = 30.0
@@ -164,6 +186,7 @@ class Station(Section):
     generator: GeneratorSetup
     daq: DaqSetup
     switch: SwitchSetup
+    sensor: SensorSetup | None = None
     lcr: LcrSetup | None = None
     paths: Paths
     textile: Switching
@@ -171,6 +194,11 @@ class Station(Section):
     grounding: Switching
     factors: dict[FactorName, Accessory] = {}
     known_units: KnownUnits | None = None
+
+    @property
+    def instruments(self) -> dict[str, InstrumentSetup]:
+        """By role, in the order in which they are made safe."""
+        return {role: setup for role in ADDRESS_KEYS if (setup := getattr(self, role))}
 
     @property
     def switchable(self) -> dict[str, Switching]:

@@ -7,6 +7,8 @@ from bench.config.layers import file_layers, override_layer, validate
 from bench.config.station import Station
 from bench.errors import BenchError
 from instruments.rack import Rack
+from instruments.registry import check_drivers
+from instruments.wires import Wires
 from reports.wording import SIMULATED
 
 
@@ -16,8 +18,10 @@ def safe(path: Path | None, overrides: Sequence[str]) -> None:
         print(f"No --station was named. A {SIMULATED} bench ends with its run, so nothing is on.")
         return
     changes = (override_layer(text).below("station") for text in overrides)
-    station = validate(Station, [*file_layers(path), *changes])
-    rack = Rack(station, with_lcr=True)
+    layers = [*file_layers(path), *changes]
+    station = validate(Station, layers)
+    check_drivers(station, layers)
+    rack = Rack(station, Wires(), with_lcr=True)
     try:
         rack.connect()
     except BenchError as error:

@@ -10,7 +10,7 @@ from bench.errors import BenchError
 from bench.records.model import Identity
 from bench.signals.waveform import Waveform
 from instruments.drivers.scpi_link import ScpiLink
-from instruments.timing import BenchClock
+from instruments.wires import Wires
 
 # The 33510B and 33520B play arbitrary waveforms only with an option; without it they say so.
 MODELS = ("33510B", "33512B", "33520B", "33522A", "33522B")
@@ -21,32 +21,15 @@ _TOLERANCES = {"VOLT": (1e-3, 0.0), "OFFS": (1e-3, 1e-3), "SRAT": (1e-8, 0.0), "
 
 
 class Keysight33500:
-    def __init__(self, setup: GeneratorSetup, clock: BenchClock) -> None:
-        self._link = ScpiLink(
-            "generator", setup.resource, setup.visa_library, setup.timeout_s, clock
-        )
-        self._address = setup.resource
+    def __init__(self, setup: GeneratorSetup, wires: Wires) -> None:
+        self._link = ScpiLink("generator", setup, wires)
         self._read_back: dict[str, str] = {}
 
     def connect(self) -> Identity:
-        reply = self._link.ask("*IDN?")
-        fields = [field.strip() for field in reply.split(",")]
-        if len(fields) != 4 or fields[1] not in MODELS:
-            raise BenchError(
-                f"the {self._link.where} says it is {reply[:80]!r}; this driver needs one of"
-                f" {', '.join(MODELS)}. Check the resource in the station file"
-            )
+        identity = self._link.identify(MODELS)
         # A reset also ends any burst, sum or modulation that an earlier user left on.
         self._link.do("*RST", "*CLS", "*OPC?", slow=True)
-        maker, model, serial, firmware = fields
-        return Identity(
-            role="generator",
-            address=self._address,
-            maker=maker,
-            model=model,
-            serial=serial,
-            firmware=firmware,
-        )
+        return identity
 
     def load(self, channel: int, waveforms: Sequence[Waveform]) -> None:
         source = f"SOUR{channel}"

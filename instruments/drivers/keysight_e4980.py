@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from bench.config.station import LcrSetup
 from bench.errors import BenchError
 from bench.records.model import Identity
 from instruments.drivers.scpi_link import ScpiLink
 from instruments.roles import Impedance
-from instruments.timing import BenchClock
+from instruments.wires import Wires
 
 MODELS = ("E4980A", "E4980AL")
 _LOWEST_HZ, _HIGHEST_HZ = 20.0, 2e6
@@ -48,34 +49,17 @@ _PLAIN_READING = {
 
 
 class KeysightE4980A:
-    def __init__(
-        self, resource: str, visa_library: str, timeout_s: float, clock: BenchClock
-    ) -> None:
-        self._link = ScpiLink("LCR meter", resource, visa_library, timeout_s, clock)
-        self._address, self._clock = resource, clock
+    def __init__(self, setup: LcrSetup, wires: Wires) -> None:
+        self._link, self._wires = ScpiLink("lcr", setup, wires), wires
         self._options: list[str] = []
 
     def connect(self) -> Identity:
-        reply = self._link.ask("*IDN?")
-        fields = [field.strip() for field in reply.split(",")]
-        if len(fields) != 4 or fields[1] not in MODELS:
-            raise BenchError(
-                f"the {self._link.where} says it is {reply[:80]!r}; this driver needs one of"
-                f" {', '.join(MODELS)}. Check the resource in the station file"
-            )
+        identity = self._link.identify(MODELS)
         (options,) = self._link.do("*CLS", "*OPT?")
         self._options = [option.strip('" ') for option in options.split(",")]
         # The meter wakes with its test signal on.
         self.make_safe()
-        maker, model, serial, firmware = fields
-        return Identity(
-            role="lcr",
-            address=self._address,
-            maker=maker,
-            model=model,
-            serial=serial,
-            firmware=firmware,
-        )
+        return identity
 
     def measure(self, frequency_hz: float, level_v: float) -> Impedance:
         highest_hz = min([_HIGHEST_HZ, *(_OPTIONS_HZ.get(o, math.inf) for o in self._options)])
@@ -95,7 +79,7 @@ class KeysightE4980A:
         # The abort drops a reading that began under the old settings.
         (reply,) = self._link.do("ABOR", "TRIG:IMM", "FETC?", slow=True)
         knots = np.log(list(_READING_S))
-        self._clock.spend(float(np.interp(np.log(frequency_hz), knots, list(_READING_S.values()))))
+        self._wires.spend(float(np.interp(np.log(frequency_hz), knots, list(_READING_S.values()))))
         ohms = self._parse(reply)
         # A reactance is out by as much as the frequency was rounded.
         rounding = abs(float(held["FREQ"]) / frequency_hz - 1)

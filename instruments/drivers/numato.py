@@ -1,25 +1,25 @@
 """Numato USB relay boards of 8, 16 or 32 relays."""
 
 import re
-from contextlib import suppress
-
-import serial
-from serial.tools import list_ports
 
 from bench.config.station import SwitchSetup
 from bench.errors import BenchError, GlitchError
 from bench.records.model import Identity
-from instruments.timing import EXCHANGE_S, RELAY_CHANGE_S, BenchClock
+from instruments.ports import PortError
+from instruments.ports.serial_line import SerialPort
+from instruments.timing import EXCHANGE_S, RELAY_CHANGE_S
+from instruments.wires import Wires
 
 _VENDOR = 0x2A19
 _PRODUCTS = {8: 0x0C02, 16: 0x0C03, 32: 0x0C04}
 
 
 class Numato:
-    def __init__(self, setup: SwitchSetup, clock: BenchClock) -> None:
-        self._setup, self._clock = setup, clock
+    def __init__(self, setup: SwitchSetup, wires: Wires) -> None:
+        self._setup, self._wires = setup, wires
         self._where = f"relay board at {setup.port}"
-        self._port: serial.SerialBase | None = None
+        port = SerialPort(setup.port, 19200, setup.timeout_s, (_VENDOR, _PRODUCTS[setup.relays]))
+        self._port = wires.watch("switch", port)
         self._awaiting_reply = False
         self._closed: frozenset[int] | None = None
 
@@ -53,15 +53,13 @@ class Numato:
         return {}
 
     def close(self) -> None:
-        port, self._port = self._port, None
-        if port is not None:
-            with suppress(OSError):
-                port.close()
+        self._port.close()
+        self._closed = None
 
     def _write(self, relays: frozenset[int]) -> None:
         before, self._closed = self._closed, None
         self._ask(f"relay writeall {sum(1 << relay for relay in relays):0{self._digits}x}")
-        self._clock.spend(RELAY_CHANGE_S)
+        self._wires.spend(RELAY_CHANGE_S)
         # The board answers a command that it does not know just as one that it carried out.
         if (found := self._read_closed()) != relays:
             raise BenchError(
@@ -97,47 +95,25 @@ class Numato:
 
     def _ask(self, command: str) -> str:
         try:
-            port = self._port or self._open()
-            port.write(f"{command}\r".encode())
+            self._port.write(f"{command}\r".encode())
             stale, self._awaiting_reply = self._awaiting_reply, True
-            lines = self._reply(port)
+            lines = self._reply()
             # After a timeout or Ctrl-C an old reply may come first. The echo tells them apart.
             if stale and lines[:1] != [command]:
-                lines = self._reply(port)
+                lines = self._reply()
             if command and lines[:1] != [command]:
-                raise OSError(f"it did not echo {command!r}")
+                raise PortError(f"it did not echo {command!r}")
             self._awaiting_reply = False
-        except (OSError, ValueError) as error:
+        except PortError as error:
             raise GlitchError(
                 f"no answer from the {self._where} ({error}). Check its cable, that no other"
                 " program has the port, and switch.port in the station file"
             ) from None
-        self._clock.spend(EXCHANGE_S)
+        self._wires.spend(EXCHANGE_S)
         return " ".join(lines[1:])
 
-    @staticmethod
-    def _reply(port: serial.SerialBase) -> list[str]:
-        reply = port.read_until(b">", 256)
+    def _reply(self) -> list[str]:
+        reply = self._port.read_until(b">", 256)
         if not reply.endswith(b">"):
-            raise OSError("timed out")
+            raise PortError("timed out")
         return [line for line in re.split(r"[\r\n]+", reply[:-1].decode("latin-1")) if line]
-
-    def _open(self) -> serial.SerialBase:
-        name, timeout_s = self._setup.port, self._setup.timeout_s
-        if name.partition(":")[0] == "usb":
-            name = self._find(name.partition(":")[2])
-        self._port = serial.serial_for_url(name, 19200, timeout=timeout_s, write_timeout=timeout_s)
-        return self._port
-
-    def _find(self, serial_number: str) -> str:
-        """Port names change from one plugging-in to the next; USB identities do not."""
-        boards = [
-            port
-            for port in list_ports.comports()
-            if (port.vid, port.pid) == (_VENDOR, _PRODUCTS[self._setup.relays])
-            and serial_number in ("", port.serial_number)
-        ]
-        if len(boards) == 1:
-            return boards[0].device
-        found = ", ".join(f"{port.device} (usb:{port.serial_number})" for port in boards)
-        raise OSError(f"several boards match: {found}" if boards else "no such board is plugged in")

@@ -1,37 +1,49 @@
-"""A SCPI conversation over PyVISA in which no command goes unchecked."""
+"""A SCPI conversation in which no command goes unchecked."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-import pyvisa
-from pyvisa.resources import MessageBasedResource
-
+from bench.config.station import GeneratorSetup, LcrSetup
 from bench.errors import BenchError, GlitchError
-from instruments.timing import EXCHANGE_S, UPLOAD_BYTES_PER_S, BenchClock
+from bench.records.model import Identity
+from instruments.ports import PortError
+from instruments.ports.visa import VisaPort
+from instruments.timing import EXCHANGE_S, UPLOAD_BYTES_PER_S
+from instruments.wires import Wires
 
 _QUEUE_DEPTH = 20
-_SLOW_S = 40.0
 
 
 class ScpiLink:
-    def __init__(
-        self, role: str, resource: str, library: str, timeout_s: float, clock: BenchClock
-    ) -> None:
-        self.where = f"{role} at {resource}"
-        self._role, self._resource, self._library = role, resource, library
-        self._timeout_s, self._clock = timeout_s, clock
-        self._port: MessageBasedResource | None = None
-        self._awaiting_reply = False
+    def __init__(self, role: str, setup: GeneratorSetup | LcrSetup, wires: Wires) -> None:
+        self.where = f"{'LCR meter' if role == 'lcr' else role} at {setup.resource}"
+        self._role, self._resource, self._wires = role, setup.resource, wires
+        port = VisaPort(setup.resource, setup.visa_library, setup.timeout_s)
+        self._port = wires.watch(role, port)
+
+    def identify(self, models: Sequence[str]) -> Identity:
+        """Ask `*IDN?`, and refuse any model but these before it gets a command."""
+        reply = self.ask("*IDN?")
+        fields = [field.strip() for field in reply.split(",")]
+        if len(fields) != 4 or fields[1] not in models:
+            raise BenchError(
+                f"the {self.where} says it is {reply[:80]!r}; this driver needs one of"
+                f" {', '.join(models)}. Check the driver and the resource in the station file"
+            )
+        maker, model, serial, firmware = fields
+        return Identity(
+            role=self._role,
+            address=self._resource,
+            maker=maker,
+            model=model,
+            serial=serial,
+            firmware=firmware,
+        )
 
     def ask(self, query: str, slow: bool = False) -> str:
         """One exchange, with no look at the error queue. `slow` allows for a reset or download."""
-        with self._exchange() as port:
-            if slow:
-                port.timeout = 1000 * max(self._timeout_s, _SLOW_S)
-            reply = port.query(query).strip()
-            if slow:
-                port.timeout = 1000 * self._timeout_s
-            return reply
+        with self._exchange():
+            return self._port.query(query, slow)
 
     def do(self, *commands: str, slow: bool = False) -> list[str]:
         """Send commands and queries, and return the queries' answers.
@@ -54,48 +66,22 @@ class ScpiLink:
     def upload(self, command: str, block: bytes) -> None:
         """Send a command that ends in a definite-length block."""
         size = str(len(block))
-        with self._exchange() as port:
-            port.write_raw(f"{command}#{len(size)}{size}".encode() + block + b"\n")
-        self._clock.spend(len(block) / UPLOAD_BYTES_PER_S)
+        with self._exchange():
+            self._port.write(f"{command}#{len(size)}{size}".encode() + block + b"\n")
+        self._wires.spend(len(block) / UPLOAD_BYTES_PER_S)
         self.do("*OPC?", slow=True)
 
     def close(self) -> None:
-        port, self._port = self._port, None
-        if port is not None:
-            with suppress(Exception):
-                port.close()
+        self._port.close()
 
     @contextmanager
-    def _exchange(self) -> Iterator[MessageBasedResource]:
+    def _exchange(self) -> Iterator[None]:
         try:
-            # After a timeout or Ctrl-C the old reply may still come, and pass for the next one.
-            if self._awaiting_reply:
-                self.close()
-            port = self._port or self._open()
-            self._awaiting_reply = True
-            yield port
-            self._awaiting_reply = False
-        except Exception as error:  # pyvisa-py raises OSError, ValueError and plain Exception too.
-            cause = " ".join(str(error).split()) or type(error).__name__
+            yield
+        except PortError as error:
             raise GlitchError(
-                f"no answer from the {self.where} ({cause}). Check that it is on, its cable, and"
+                f"no answer from the {self.where} ({error}). Check that it is on, its cable, and"
                 " the resource in the station file",
                 cause=f"{self._role}-lost",
             ) from None
-        self._clock.spend(EXCHANGE_S)
-
-    def _open(self) -> MessageBasedResource:
-        milliseconds = round(1000 * self._timeout_s)
-        port = pyvisa.ResourceManager(self._library).open_resource(
-            self._resource, open_timeout=milliseconds
-        )
-        if not isinstance(port, MessageBasedResource):
-            port.close()
-            raise ValueError("not a resource that takes SCPI")
-        port.read_termination = port.write_termination = "\n"
-        port.timeout = milliseconds
-        self._port = port
-        # A new socket starts clean; on USB and VXI-11 the instrument keeps its output queue.
-        if self._awaiting_reply and not self._resource.upper().endswith("SOCKET"):
-            port.clear()
-        return port
+        self._wires.spend(EXCHANGE_S)

@@ -164,6 +164,7 @@ class Tolerance(Section):
 class Rig(Section):
     format: Literal[1] = 1
     name: Name
+    generator: Literal["33522B", "DG1062Z", "SDG2042X", "daq"] = "33522B"
     daq: Literal["USB-6212", "myDAQ"] = "USB-6212"
     clock_ppm: Annotated[Number, Field(ge=-5000, le=5000)] = 0.0
     serial: Name | None = None

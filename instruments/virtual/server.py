@@ -1,71 +1,32 @@
 """The virtual instruments, served on loopback."""
 
-import socket
-import socketserver
-import struct
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
+from instruments.virtual.generators import serving_generator
+from instruments.virtual.listening import listening
 from instruments.virtual.rig import Rig
 from instruments.virtual.twins.daq_service import DaqService
-from instruments.virtual.twins.keysight import Keysight33522B
 from instruments.virtual.twins.keysight_e4980 import E4980A
 from instruments.virtual.twins.numato import NumatoBoard
-from instruments.virtual.twins.scpi import LateReply
-from instruments.virtual.wiring import Addresses
+from instruments.virtual.wiring import DEVICE, Addresses
 from instruments.virtual.world import World
-
-_RESET_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
-
-
-@contextmanager
-def _listening(world: World, receive: Callable[[bytearray], bytes]) -> Iterator[int]:
-    """Serve an instrument to any number of clients, each with its own input buffer."""
-
-    class Client(socketserver.BaseRequestHandler):
-        def handle(self) -> None:
-            buffer, late = bytearray(), b""
-            self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            try:
-                while data := self.request.recv(1 << 20):
-                    # Or a client that writes and then queries waits 40 ms for our delayed ACK.
-                    if quick_ack := getattr(socket, "TCP_QUICKACK", None):
-                        self.request.setsockopt(socket.IPPROTO_TCP, quick_ack, 1)
-                    buffer += data
-                    try:
-                        with world.lock:
-                            reply, late = late + receive(buffer), b""
-                        self.request.sendall(reply)
-                    except LateReply as held:
-                        late += held.reply
-            except OSError:
-                with suppress(OSError):  # A reset, which the client notices at once.
-                    self.request.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
-                self.request.close()
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client) as server:
-        server.daemon_threads = True
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        try:
-            yield server.server_address[1]
-        finally:
-            server.shutdown()
 
 
 @contextmanager
 def serving(bench: Rig | World) -> Iterator[Addresses]:
     world = bench if isinstance(bench, World) else World(bench)
     with ExitStack() as running:
-        generator = running.enter_context(_listening(world, Keysight33522B(world).receive))
-        switch = running.enter_context(_listening(world, NumatoBoard(world).receive))
+        switch = running.enter_context(listening(world, NumatoBoard(world).receive))
         meter = E4980A(world.probed_ohms, world.spend, world.random)
-        lcr = running.enter_context(_listening(world, meter.receive))
+        lcr = running.enter_context(listening(world, meter.receive))
         server, daq = DaqService(world).serve()
         running.callback(server.stop, None)
+        generator = f"127.0.0.1:{daq}/{DEVICE}"
+        if world.rig.generator != "daq":
+            generator = running.enter_context(serving_generator(world))
         yield Addresses(
-            generator=f"TCPIP0::127.0.0.1::{generator}::SOCKET",
+            generator=generator,
             daq=f"127.0.0.1:{daq}",
             switch=f"socket://127.0.0.1:{switch}",
             lcr=f"TCPIP0::127.0.0.1::{lcr}::SOCKET",

@@ -10,6 +10,12 @@ from instruments.virtual.rig import Rig
 
 DEVICE = "Dev1"
 RELAY_COUNT = 32
+_GENERATOR_DRIVERS = {
+    "33522B": "keysight-33500",
+    "DG1062Z": "rigol-dg1000z",
+    "SDG2042X": "siglent-sdg",
+    "daq": "ni-daqmx",
+}
 _NO_CALIBRATION = {"certificate": "none: SIMULATED", "due": "9999-12-31"}
 
 
@@ -98,7 +104,11 @@ def station_for(rig: Rig, addresses: Addresses) -> Station:
         {
             "name": "virtual",
             "max_drive_v": 30,
-            "generator": {"resource": addresses.generator, **_NO_CALIBRATION},
+            "generator": {
+                **_NO_CALIBRATION,
+                "driver": _GENERATOR_DRIVERS[rig.generator],
+                "resource": addresses.generator,
+            },
             "switch": {
                 "port": addresses.switch,
                 "relays": RELAY_COUNT,

@@ -15,7 +15,8 @@ from bench.signals.waveform import Waveform
 from instruments.drivers import numato
 from instruments.drivers.keysight_33500 import Keysight33500
 from instruments.drivers.ni_daq import NiDaq
-from instruments.timing import BenchClock
+from instruments.ports import serial_line
+from instruments.wires import Wires
 
 OK = b'+0,"No error"\n'
 WAVE = Waveform("w", np.array([0, 1, 0, 3.0]), 1000)
@@ -61,7 +62,7 @@ def scripted(*script):
 def generator(*script, timeout_s=5):
     with scripted(*script) as port:
         setup = GeneratorSetup(resource=f"TCPIP0::127.0.0.1::{port}::SOCKET", timeout_s=timeout_s)
-        yield (driver := Keysight33500(setup, BenchClock()))
+        yield (driver := Keysight33500(setup, Wires()))
         driver.close()
 
 
@@ -72,7 +73,7 @@ def board(*script):
 
     with scripted(*(framed(*line) for line in script)) as port:
         setup = SwitchSetup(port=f"socket://127.0.0.1:{port}", relays=16)
-        yield (driver := numato.Numato(setup, BenchClock()))
+        yield (driver := numato.Numato(setup, Wires()))
         driver.close()
 
 
@@ -151,11 +152,11 @@ def test_the_safe_state_is_read_back(state, words):
 
 def test_two_matching_boards_are_refused(monkeypatch):
     ports = [SimpleNamespace(vid=0x2A19, pid=0x0C04, device=d, serial_number=d) for d in "AB"]
-    monkeypatch.setattr(numato.list_ports, "comports", lambda: ports)
-    driver = numato.Numato(SwitchSetup(port="usb"), BenchClock())
+    monkeypatch.setattr(serial_line.list_ports, "comports", lambda: ports)
+    driver = numato.Numato(SwitchSetup(port="usb"), Wires())
     with pytest.raises(BenchError, match=r"several boards match: A \(usb:A\), B"):
         driver.connect()
-    assert driver._find("B") == "B"
+    assert driver._port._find("B") == "B"
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refused", "hung"])
@@ -168,7 +169,7 @@ def test_a_dead_daq_server_is_named(listening):
         if listening:
             server.listen()
         address = f"127.0.0.1:{server.getsockname()[1]}"
-        driver = NiDaq(DaqSetup(grpc=address, timeout_s=0.2, **inputs), BenchClock())
+        driver = NiDaq(DaqSetup(grpc=address, timeout_s=0.2, **inputs), Wires())
         with pytest.raises(BenchError, match=f"no answer from the DAQ Dev1 on {address}"):
             driver.connect()
         driver.close()

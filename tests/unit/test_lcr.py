@@ -8,11 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bench.config.station import LcrSetup
 from bench.errors import BenchError
 from instruments.drivers.keysight_e4980 import KeysightE4980A, accuracy
-from instruments.timing import BenchClock
-from instruments.virtual.server import _listening
+from instruments.virtual.listening import listening
 from instruments.virtual.twins.keysight_e4980 import E4980A
+from instruments.wires import Wires
 
 OMEGA = 2000 * math.pi
 NO_ERROR = '+0,"No error"'
@@ -26,7 +27,7 @@ class Meter:
     """A twin with a part to change, and replies to spoil on their way out."""
 
     def __init__(self):
-        self.part, self.time, self.spoil, self.heard = parallel(1e6, 1e-9), BenchClock(), None, b""
+        self.part, self.time, self.spoil, self.heard = parallel(1e6, 1e-9), Wires(), None, b""
         self.twin = E4980A(lambda hz: self.part(hz), self.time.spend, np.random.default_rng(1))
 
     def say(self, line):
@@ -48,13 +49,14 @@ def meter():
 
 @pytest.fixture
 def clock():
-    return BenchClock()
+    return Wires()
 
 
 @pytest.fixture
 def driver(meter, clock):
-    with _listening(SimpleNamespace(lock=threading.Lock()), meter.receive) as port:
-        yield (lcr := KeysightE4980A(f"TCPIP0::127.0.0.1::{port}::SOCKET", "@py", 5, clock))
+    with listening(SimpleNamespace(lock=threading.Lock()), meter.receive) as port:
+        setup = LcrSetup(resource=f"TCPIP0::127.0.0.1::{port}::SOCKET", timeout_s=5)
+        yield (lcr := KeysightE4980A(setup, clock))
         lcr.close()
 
 

@@ -1,0 +1,64 @@
+"""The driver for each name that a station file may give: our own, or another package's."""
+
+from collections.abc import Sequence
+from importlib import metadata
+from pkgutil import resolve_name
+from typing import Any
+
+from bench.config.layers import Layer, blame
+from bench.config.station import InstrumentSetup, Station
+from bench.errors import InputError, suggest
+from instruments.wires import Wires
+
+# Each is imported only when a station names it.
+BUILT_IN = {
+    "generator": {
+        "keysight-33500": "keysight_33500:Keysight33500",
+        "rigol-dg1000z": "rigol_dg1000z:RigolDG1000Z",
+        "siglent-sdg": "siglent_sdg:SiglentSdg",
+        "ni-daqmx": "ni_outputs:NiOutputs",
+    },
+    "switch": {"numato": "numato:Numato"},
+    "daq": {"ni-daqmx": "ni_daq:NiDaq"},
+    "sensor": {"openbci-cyton": "cyton:Cyton"},
+    "lcr": {"keysight-e4980": "keysight_e4980:KeysightE4980A"},
+}
+
+
+def _installed(role: str) -> metadata.EntryPoints:
+    return metadata.entry_points(group=f"humbench.drivers.{role}")
+
+
+def names_for(role: str) -> list[str]:
+    return [*BUILT_IN[role], *sorted(_installed(role).names - BUILT_IN[role].keys())]
+
+
+def check_drivers(station: Station, layers: Sequence[Layer]) -> None:
+    for role, setup in station.instruments.items():
+        if setup.driver in BUILT_IN[role]:
+            if setup.options:
+                message = f"driver {setup.driver!r} takes none; remove them"
+                raise blame(layers, (role, "options"), message)
+        elif setup.driver not in (known := names_for(role)):
+            message = f"no driver {setup.driver!r} is installed; {suggest(setup.driver, known)}"
+            raise blame(layers, (role, "driver"), message)
+        else:
+            driver_class(role, setup.driver)
+
+
+def driver_class(role: str, name: str) -> Any:
+    """A package cannot take over a built-in name."""
+    if name in BUILT_IN[role]:
+        return resolve_name(f"instruments.drivers.{BUILT_IN[role][name]}")
+    entry = _installed(role)[name]
+    try:
+        return entry.load()
+    except Exception as error:
+        raise InputError(
+            f"{role} driver {name!r} cannot be loaded from {entry.value}"
+            f" ({type(error).__name__}: {error}); mend or reinstall its package"
+        ) from None
+
+
+def driver_for(role: str, setup: InstrumentSetup, wires: Wires) -> Any:
+    return driver_class(role, setup.driver)(setup, wires)
