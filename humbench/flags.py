@@ -14,6 +14,8 @@ HELP = {
     "grounding": ("NAME", "Only this grounding. May be repeated."),
     "set": ("KEY=VALUE", "Override a setting, like mains.frequency_hz=60. May be repeated."),
     "resume": ("RUN", "Finish this interrupted run, with the settings that it had."),
+    "trace": ("FILE", "Add every exchange with the instruments to this log."),
+    "replay": ("FILE", "Answer the drivers from such a log, instead of from instruments."),
     "rig": ("FILE", "The virtual bench's circuit, instead of the plan's."),
     "seed": ("N", "Seeds the virtual bench's noise. Without it, one is drawn and recorded."),
     "fault": (

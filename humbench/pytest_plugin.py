@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from fixtures.session import Session
 
 RUNNER = "humbench-runner"
-_TYPES = {"station": Path, "out": Path, "seed": int, "resume": Path}
+_TYPES = {"seed": int} | dict.fromkeys(("station", "out", "resume", "trace", "replay"), Path)
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -9,14 +9,22 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from bench.config.station import Station
+from bench.config.station import ADDRESS_KEYS, Station
 from bench.errors import BenchError, InputError
 
 
 def addresses_of(station: Station) -> list[str]:
-    daq = f"{station.daq.grpc or ''}/{station.daq.device}"
-    meter = [station.lcr.resource] if station.lcr else []
-    return sorted({station.generator.resource, daq, station.switch.port, *meter})
+    """A DAQ that is the generator too has one address, written alike for both."""
+    daq = station.daq
+    places = {
+        role: "/".join(filter(None, (daq.grpc, daq.device)))
+        if role == "daq"
+        else getattr(setup, ADDRESS_KEYS[role])
+        for role, setup in station.instruments.items()
+    }
+    # "usb" finds another board for each role.
+    named = (f"usb ({role})" if place == "usb" else place for role, place in places.items())
+    return sorted({place.lower(): place for place in named}.values())
 
 
 def _lock_path(name: str) -> Path:

@@ -9,8 +9,12 @@ from instruments.wires import Wires
 
 
 class Rack:
-    def __init__(self, station: Station, wires: Wires, with_lcr: bool = False) -> None:
+    def __init__(
+        self, station: Station, wires: Wires, with_lcr: bool = False, replayed: bool = False
+    ) -> None:
         self.wires = wires
+        # Whatever the traced instruments said they were, nothing is being measured.
+        self._stamp = {"says_simulated": True} if replayed else {}
         # The generator comes first, so that no relay moves under power.
         drivers = {
             role: driver_for(role, setup, wires)
@@ -31,7 +35,8 @@ class Rack:
         problems = []
         for role, instrument in self._all.items():
             try:
-                self.identities.append(instrument.connect().model_copy(update={"role": role}))
+                found = instrument.connect()
+                self.identities.append(found.model_copy(update={"role": role, **self._stamp}))
                 self._connected[role] = instrument
                 instrument.make_safe()
             except Exception as error:

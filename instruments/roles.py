@@ -12,6 +12,9 @@ from bench.config.station import Input
 from bench.records.model import Identity
 from bench.signals.waveform import Waveform
 
+# What every generator must be able to put on a high impedance.
+PEAK_V, SMALLEST_VPP = 10.0, 0.002
+
 
 class Instrument(Protocol):
     def connect(self) -> Identity:
@@ -42,18 +45,23 @@ class Acquisition:
     """`volts` has a row for each input. `rate_hz` is the rate that the device really ran at.
 
     `gain_tolerance` is the most that the gain of a range may be off, as a share.
+    `sensor_full_scale_v` is where the first row clips, if that is not at its input's range.
     """
 
     volts: Floats
     rate_hz: float
     gain_tolerance: float
+    sensor_full_scale_v: float | None = None
 
 
-class Daq(Instrument, Protocol):
+class Sampler(Protocol):
     def configure(self, inputs: Sequence[Input], rate_hz: float) -> None: ...
 
     def acquire(self, seconds: float, discard_s: float) -> Acquisition:
         """Sample for `discard_s` and then `seconds`, and keep the second part."""
+
+
+class Daq(Instrument, Sampler, Protocol): ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """A station: its instruments, their wiring and the gains of its paths."""
 
+import math
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import Field, model_validator
 from bench.config.schema import (
     FactorName,
     Name,
+    NonNegative,
     Number,
     OneOrMore,
     Positive,
@@ -25,6 +27,12 @@ ADDRESS_KEYS = {
     "daq": "grpc",
     "sensor": "port",
     "lcr": "resource",
+}
+# Where calibration puts the DAQ's sensor input, as the operator is asked if no relay does it.
+LOOPBACKS = {
+    "mains": "Move the DAQ's sensor input to the mains amplifier's output",
+    "phantom": "Move the DAQ's sensor input across the phantom's two electrode sites",
+    "sensor": "Put the DAQ's sensor input back, and feed its isolator from the mains monitor",
 }
 
 Relay = Annotated[Whole, Field(ge=0, le=31)]
@@ -81,6 +89,14 @@ class DaqSetup(InstrumentSetup):
     monitor: Input
     monitor_relay: Relay | None = None
 
+    @property
+    def inputs(self) -> list[Input]:
+        """Sensor, reference and monitor; the last two are one where a relay chooses."""
+        if self.monitor_relay is None:
+            return [self.sensor, self.reference, self.monitor]
+        range_v = max(self.reference.range_v, self.monitor.range_v)
+        return [self.sensor, Input(channel=self.reference.channel, range_v=range_v)]
+
     @model_validator(mode="after")
     def _wired(self) -> Self:
         for name in ("reference", "monitor"):
@@ -122,7 +138,10 @@ class LcrSetup(InstrumentSetup):
 
 
 class Paths(Section):
-    """Volts out for each volt in. `tolerance_percent` bounds the error of each."""
+    """Volts out for each volt in.
+
+    `tolerance_percent` bounds the error of each, or `drift_percent` its change since calibration.
+    """
 
     phantom_gain: Gain
     mains_gain: Gain
@@ -132,6 +151,23 @@ class Paths(Section):
     control_uv_per_v: Gain
     control_tolerance_db: Annotated[Number, Field(ge=0.1, le=10)] = 2.0
     tolerance_percent: Annotated[Number, Field(ge=0, le=20)] = 1.0
+    drift_percent: Annotated[Number, Field(ge=0, le=20)] = 0.2
+
+
+class Calibrated(Section):
+    """`uncertainty` is expanded (k = 2), and in the value's own unit."""
+
+    value: Number
+    uncertainty: NonNegative
+
+
+class Calibration(Section):
+    """What `humbench calibrate` measured, and the serials of the instruments that it used."""
+
+    date: date
+    simulated: bool
+    serials: dict[Name, str]
+    results: dict[Name, Calibrated]
 
 
 class Switching(Section):
@@ -194,6 +230,8 @@ class Station(Section):
     grounding: Switching
     factors: dict[FactorName, Accessory] = {}
     known_units: KnownUnits | None = None
+    loopback: Switching | None = None
+    calibration: Calibration | None = None
 
     @property
     def instruments(self) -> dict[str, InstrumentSetup]:
@@ -206,17 +244,28 @@ class Station(Section):
         always = {"textile": self.textile, "shield": self.shield, "grounding": self.grounding}
         return {**always, **self.factors}
 
+    def path_uncertainty(self, name: str) -> float:
+        """The relative standard uncertainty of a gain. One changed by hand is not calibrated."""
+        gain, paths = getattr(self.paths, name), self.paths
+        found = self.calibration.results.get(name) if self.calibration else None
+        if found is None or found.value != gain:
+            return paths.tolerance_percent / 100 / math.sqrt(3)
+        return math.hypot(found.uncertainty / 2 / gain, paths.drift_percent / 100 / math.sqrt(3))
+
     def switching(self, factor: str) -> Switching:
         return self.switchable[factor]
 
     @model_validator(mode="after")
     def _relays_exist_and_serve_one_factor(self) -> Self:
+        ways = self.switchable | ({"loopback": self.loopback} if self.loopback else {})
         uses = [
             (factor, f"{'factors.' * (factor in self.factors)}{factor}.relays.{value}", relay)
-            for factor, way in self.switchable.items()
+            for factor, way in ways.items()
             for value, relays in way.relays.items()
             for relay in relays
         ]
+        if self.loopback and set(self.loopback.values) != set(LOOPBACKS):
+            raise SettingError("loopback", f"needs exactly the values {', '.join(LOOPBACKS)}")
         if self.daq.monitor_relay is not None:
             uses.append(("monitor", "daq.monitor_relay", self.daq.monitor_relay))
         uses += [("", f"switch.sense.{relay}", relay) for relay in self.switch.sense]

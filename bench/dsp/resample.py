@@ -12,6 +12,8 @@ from bench.errors import InputError
 
 EDGE_SAMPLES = 28
 """Half the kernel: this many samples at each end of the result fall short of full accuracy."""
+USABLE = 0.42
+"""The share of the sample rate up to which a signal can be resampled."""
 
 _LARGEST_OFFSET = 0.01
 _KAISER_BETA = 13.5

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bench.arrays import Complexes, Floats
 from bench.config.plan import BUILT_IN, COMPOSITE, COMPOSITE_S, Plan
 from bench.dsp.beats import r_peak_times_s
+from bench.dsp.resample import USABLE
 from bench.errors import InputError
 from bench.signals.ecg import heartbeats
 from bench.signals.emg import TOP_HZ, muscle_spectrum
@@ -20,8 +21,6 @@ from bench.signals.waveform import Waveform
 
 EMG_FROM_HZ = 15.0
 _POINTS = 6000
-# The share of the sample rate up to which a capture can be put on the generator's clock.
-_USABLE = 0.42
 _BEFORE_R = 0.4
 
 
@@ -38,7 +37,7 @@ class Layout:
     def of(cls, plan: Plan) -> Self:
         mains = round(COMPOSITE_S * plan.mains.frequency_hz)
         period_s = mains / plan.mains.frequency_hz
-        top_hz = min(TOP_HZ, plan.sensor.band_hz[1], _USABLE * plan.capture.rate_hz)
+        top_hz = min(TOP_HZ, plan.sensor.band_hz[1], USABLE * plan.capture.rate_hz)
         tone = 2 * int(plan.phantom.tone_hz * period_s / 2) + 1
         return cls(period_s, mains, tone, max(tone, int(top_hz * period_s)))
 

@@ -15,6 +15,7 @@ from humbench.cli.options import (
     Rig,
     Seed,
     Serial,
+    Trace,
     flag,
     option,
     request_of,
@@ -55,6 +56,8 @@ def run(
     seed: Seed = None,
     fault: Faults = None,
     resume: Annotated[Path | None, flag("resume")] = None,
+    trace: Trace = None,
+    replay: Annotated[Path | None, flag("replay")] = None,
     as_json: Json = False,
 ) -> int:
     """Run a plan and write its run folder."""
@@ -76,6 +79,8 @@ def run(
         seed=seed,
         fault=fault,
         resume=resume,
+        trace=trace,
+        replay=replay,
     )
     return run(request, as_json, db, junit, station or ())
 

@@ -11,7 +11,7 @@ import pytest
 from bench.errors import BenchError, InputError
 from bench.records.model import Record
 from fixtures.attendant import Attendant
-from fixtures.parallel import check_apart
+from fixtures.parallel import ONE_STATION, check_apart
 from fixtures.plugin import BenchPlugin
 from fixtures.request import Request
 from fixtures.settings import resolve
@@ -54,6 +54,8 @@ def execute_together(request: Request, stations: Sequence[Path]) -> tuple[Record
     """The same, with a pytest-xdist worker for each station."""
     if request.resume:
         raise InputError("--resume: a run is finished on one station; name only that")
+    if request.trace or request.replay:
+        raise InputError(ONE_STATION)
     if len({path.resolve() for path in stations}) < len(stations):
         raise InputError("--station: the same file is named twice")
     each = {path: resolve(replace(request, station=path)) for path in stations}

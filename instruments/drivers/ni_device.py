@@ -18,6 +18,9 @@ _ADVICE = {
     -50103: "Close the other program that is using the device",
     -200279: "The computer fell behind; close other programs or lower capture.rate_hz",
 }
+_OUTPUT_ADVICE = dict.fromkeys(
+    (-200170, -200077), "As the generator it needs two outputs of ±10 V and 31,250 S/s"
+)
 _GLITCHES = {-200279: "daq-overrun", -200284: "daq-timeout"}
 
 
@@ -55,7 +58,8 @@ class NiDevice:
 
     def _explained(self, error: PortError) -> BenchError:
         if isinstance(error.code, int):
-            advice = _ADVICE.get(error.code, "Check its USB cable, and its self-test in NI MAX")
+            known = _ADVICE | _OUTPUT_ADVICE if self._role == "generator" else _ADVICE
+            advice = known.get(error.code, "Check its USB cable, and its self-test in NI MAX")
             cause = _GLITCHES.get(error.code)
             return (GlitchError if cause else BenchError)(
                 f"the DAQ {self.address} reports {error.code}: {error}. {advice}", cause

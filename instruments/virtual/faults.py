@@ -50,6 +50,7 @@ FAULTS = {
     "daq-timeout": _glitch(),
     "generator-lost": _glitch(),
     "late-reply": _glitch(),
+    "lost-packet": _glitch(),
 }
 
 

@@ -39,7 +39,14 @@ def listening(world: World, receive: Callable[[bytearray], bytes]) -> Iterator[i
                     self.request.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
                 self.request.close()
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Client) as server:
+    with serving_on_loopback(Client) as port:
+        yield port
+
+
+@contextmanager
+def serving_on_loopback(client: type[socketserver.BaseRequestHandler]) -> Iterator[int]:
+    """A thread for each client. Gives the port."""
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), client) as server:
         server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:

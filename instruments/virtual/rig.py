@@ -13,7 +13,7 @@ from instruments.virtual.faults import FAULTS, WRONG_TEXTILE, Fault, name_of
 
 RIGS = Path(__file__).parent / "rigs"
 VACUUM_PF_PER_MM = 8.8541878128e-3
-FREE_RELAYS = 24
+FREE_RELAYS = 21
 FOLDED = "folded"
 # What a relay can change: parts of the circuit, and not the instruments or their calibration.
 _SWITCHABLE = (
@@ -167,6 +167,8 @@ class Rig(Section):
     generator: Literal["33522B", "DG1062Z", "SDG2042X", "daq"] = "33522B"
     daq: Literal["USB-6212", "myDAQ"] = "USB-6212"
     clock_ppm: Annotated[Number, Field(ge=-5000, le=5000)] = 0.0
+    sensor_output: Literal["analog", "cyton"] = "analog"
+    sensor_clock_ppm: Annotated[Number, Field(ge=-20_000, le=20_000)] = 0.0
     serial: Name | None = None
     seed: Annotated[Whole, Field(ge=0, le=2**53)] | None = None
     bench_serial: Name | None = None

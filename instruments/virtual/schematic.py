@@ -48,6 +48,7 @@ class _Builder:
         self._sensor_amplifier()
         sites = _differential(rig.reference, "site_p", "site_n", EARTH)
         self._output_stage("reference", rig.reference, sites, 1.0, 1.0)
+        self._loopback()
 
     def _amplifier(
         self, output: str, common: str, *inputs: tuple[float, str, str], **properties: float
@@ -92,6 +93,16 @@ class _Builder:
         isolator_pf = rig.paths.isolator_pf
         circuit.capacitor("body", EARTH, (rig.room.body_to_earth_pf + 2 * isolator_pf) * _PICO)
         circuit.capacitor("common", EARTH, (rig.room.common_to_earth_pf + isolator_pf) * _PICO)
+
+    def _loopback(self) -> None:
+        """What a loop-back relay puts on the DAQ's first input, in place of the sensor."""
+        seen = {
+            Relay.LOOP_MAINS: (1.0, "tap", EARTH),
+            Relay.LOOP_PHANTOM: (1.0, "site_p", "site_n"),
+            Relay.LOOP_SENSOR: (actual_over_stated(self.rig, "sensor path"), "monitor", EARTH),
+        }
+        if inputs := [what for relay, what in seen.items() if relay in self.closed]:
+            self._amplifier("probe", EARTH, *inputs)
 
     def _electrode(self, textile: str, lead: int, tag: str) -> None:
         rig, circuit, tolerance = self.rig, self.circuit, self.rig.tolerance

@@ -29,6 +29,9 @@ class Relay(IntEnum):
     DRL = 6
     MONITOR = 7
     FIRST_TEXTILE = 8
+    LOOP_MAINS = 29
+    LOOP_PHANTOM = 30
+    LOOP_SENSOR = 31
 
 
 SHIELDS = {
@@ -45,6 +48,12 @@ GROUNDINGS = {
     "drl": [Relay.DRL],
 }
 
+LOOPBACKS = {
+    "mains": [Relay.LOOP_MAINS],
+    "phantom": [Relay.LOOP_PHANTOM],
+    "sensor": [Relay.LOOP_SENSOR],
+}
+
 
 @dataclass(frozen=True)
 class Addresses:
@@ -52,6 +61,7 @@ class Addresses:
     daq: str = "127.0.0.1:0"
     switch: str = "socket://127.0.0.1:0"
     lcr: str = "TCPIP0::127.0.0.1::0::SOCKET"
+    sensor: str | None = None
 
 
 def textile_relays(rig: Rig) -> dict[str, list[int]]:
@@ -88,9 +98,12 @@ def as_switched(rig: Rig, closed: frozenset[int]) -> Rig:
 
 def daq_nodes(rig: Rig, closed: frozenset[int]) -> dict[int, str]:
     """The circuit node on each analog input."""
+    nodes = {1: "reference", 2: "monitor"}
     if rig.daq == "myDAQ":
-        return {0: "sensor", 1: "monitor" if Relay.MONITOR in closed else "reference"}
-    return {0: "sensor", 1: "reference", 2: "monitor"}
+        nodes = {1: "monitor" if Relay.MONITOR in closed else "reference"}
+    if any(closed.intersection(relays) for relays in LOOPBACKS.values()):
+        return {0: "probe", **nodes}
+    return {0: "sensor", **nodes} if rig.sensor_output == "analog" else nodes
 
 
 def station_for(rig: Rig, addresses: Addresses) -> Station:
@@ -115,11 +128,14 @@ def station_for(rig: Rig, addresses: Addresses) -> Station:
                 "sense": {n: n for n in range(rig.sensed_relays)},
             },
             "lcr": {"resource": addresses.lcr},
+            "sensor": {"port": addresses.sensor or "socket://127.0.0.1:0"}
+            if rig.sensor_output == "cyton"
+            else None,
             "daq": {
                 **_NO_CALIBRATION,
                 "device": DEVICE,
                 "grpc": addresses.daq,
-                "sensor": {"channel": "ai0", "range_v": range_v},
+                "sensor": {"channel": "ai0", "range_v": 2 if two_channels else 5},
                 "reference": {"channel": "ai1", "range_v": range_v},
                 "monitor": {"channel": "ai1" if two_channels else "ai2", "range_v": range_v},
                 "monitor_relay": Relay.MONITOR if two_channels else None,
@@ -135,6 +151,7 @@ def station_for(rig: Rig, addresses: Addresses) -> Station:
             "textile": {"relays": textile_relays(rig)},
             "shield": {"relays": SHIELDS},
             "grounding": {"relays": GROUNDINGS},
+            "loopback": {"relays": LOOPBACKS},
             "known_units": {"good": "known-good", "bad": "known-bad"}
             if "unit" in rig.factors
             else None,

@@ -5,7 +5,9 @@ import math
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -26,6 +28,17 @@ class OscillationError(Exception):
     """The circuit is unstable, at a frequency that the simulation cannot follow."""
 
 
+class Follower(Protocol):
+    """A converter on the sensor's output that runs by itself, at about `rate_hz`."""
+
+    rate_hz: float
+
+    def instants_s(self, until_s: float) -> Floats:
+        """When it samples next, up to that time."""
+
+    def take(self, volts: Floats) -> None: ...
+
+
 class World:
     """Time passes only when an instrument says that its work took some. Hold `lock` to call."""
 
@@ -33,7 +46,8 @@ class World:
         self.rig = rig
         self.lock = threading.Lock()
         self.now_s = 0.0
-        self.before_change: Callable[[], None] = lambda: None
+        self.sample_due: Callable[[], None] = lambda: None
+        self.follower: Follower | None = None
         unit = int.from_bytes(hashlib.sha256((rig.serial or "").encode()).digest()[:8])
         self.random = np.random.default_rng(None if rig.seed is None else [rig.seed, unit])
         self.closed: frozenset[int] = frozenset()
@@ -72,14 +86,14 @@ class World:
         rig = self._rig_now
         closed = self._coils - {int(rig.severity("stuck-relay"))}
         if closed != self.closed or rig is not self._built_from:
-            self.before_change()
+            self.catch_up()
             self.closed, self._built_from = closed, rig
             self._simulation.rewire(schematic(rig, closed), self.now_s)
             self._noise.clear()
 
     def set_output(self, channel: int, terms: Sequence[Term]) -> None:
         """The open-circuit voltage of a generator channel."""
-        self.before_change()
+        self.catch_up()
         source = "phantom" if channel == 1 else "mains"
         error = actual_over_stated(self.rig, f"{source} channel", GENERATOR_TOLERANCE)
         actual = [replace(term, scale=term.scale * error) for term in terms]
@@ -91,22 +105,38 @@ class World:
     def probed_ohms(self, frequency_hz: float) -> complex:
         return probed_ohms(self.rig, self.closed, frequency_hz)
 
+    def catch_up(self) -> None:
+        """Take the samples that are due, before the circuit that they belong to changes."""
+        self.sample_due()
+        if self.follower:
+            with suppress(OscillationError):
+                self._sample({}, self.now_s)
+
     def volts(self, instants_s: Mapping[int, Floats], rate_hz: float) -> dict[int, Floats]:
         """What is on each analog input at its instants, which are `rate_hz` apart."""
+        wired = daq_nodes(self.rig, self.closed)
+        nodes = {number: wired[number] for number in instants_s if number in wired}
+        until_s = max(times_s[-1] for times_s in instants_s.values())
+        clean = self._sample({nodes[number]: instants_s[number] for number in nodes}, until_s)
+        volts = {number: np.zeros(len(times_s)) for number, times_s in instants_s.items()}
+        return volts | {n: self._noisy(node, clean[node], rate_hz) for n, node in nodes.items()}
+
+    def _sample(self, instants_s: Mapping[str, Floats], until_s: float) -> dict[str, Floats]:
+        """The follower samples in the same pass, as a stepped circuit cannot go back in time."""
         if (frequency_hz := self._simulation.modes.oscillation_hz) is not None:
             raise OscillationError(
                 f"the virtual rig oscillates at {frequency_hz:.3g} Hz; lower grounding.drl_gain,"
                 " grounding.drl_corner_hz or grounding.series_kohm"
             )
-        wired = daq_nodes(self.rig, self.closed)
-        nodes = {number: wired[number] for number in instants_s if number in wired}
-        clean = self._simulation.sample({nodes[number]: instants_s[number] for number in nodes})
-        volts = {number: np.zeros(len(times_s)) for number, times_s in instants_s.items()}
-        for number, node in nodes.items():
-            rail_v = self._rails_v.get(node, np.inf)
-            noisy = clean[node] + self._take_noise(node, rate_hz, len(clean[node]))
-            volts[number] = np.clip(noisy, -rail_v, rail_v)
-        return volts
+        if self.follower is None or not len(own_s := self.follower.instants_s(until_s)):
+            return self._simulation.sample(instants_s) if instants_s else {}
+        clean = self._simulation.sample({**instants_s, "sensor": own_s})
+        self.follower.take(self._noisy("sensor", clean["sensor"], self.follower.rate_hz))
+        return clean
+
+    def _noisy(self, node: str, clean: Floats, rate_hz: float) -> Floats:
+        rail_v = self._rails_v.get(node, np.inf)
+        return np.clip(clean + self._take_noise(node, rate_hz, len(clean)), -rail_v, rail_v)
 
     def _take_noise(self, node: str, rate_hz: float, count: int) -> Floats:
         """Noise comes in long blocks, so that a record read in pieces keeps its slow part."""

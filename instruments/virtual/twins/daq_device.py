@@ -33,6 +33,7 @@ class Model:
     timebase_hz: float
     conversions_hz: float
     gain_tolerance: float
+    output_rate_hz: float
     max_rate_hz: float | None = None
 
 
@@ -45,6 +46,7 @@ MODELS = {
         timebase_hz=20e6,
         conversions_hz=400e3,
         gain_tolerance=135e-6,
+        output_rate_hz=250e3,
     ),
     "myDAQ": Model(
         "NI myDAQ",
@@ -53,6 +55,7 @@ MODELS = {
         timebase_hz=100e6,
         conversions_hz=400e3,
         gain_tolerance=3.9e-3,
+        output_rate_hz=200e3,
         max_rate_hz=200e3,
     ),
 }
@@ -69,6 +72,8 @@ class Channel:
 @dataclass
 class Task:
     channels: list[Channel] = field(default_factory=list)
+    outputs: list[int] = field(default_factory=list)
+    output_span_v: tuple[float, float] = (0.0, 0.0)
     wanted_rate_hz: float | None = None
     finite: bool = True
     samples: int = 1000
@@ -82,7 +87,7 @@ class DaqDevice:
         self.model = MODELS[world.rig.daq]
         self.running: Task | None = None
         self._world = world
-        world.before_change = self._catch_up
+        world.sample_due = self._catch_up
 
     def add_channels(
         self, task: Task, physical: str, alias: str, terminals: int, low_v: float, high_v: float

@@ -1,4 +1,4 @@
-"""NI's gRPC device service, as far as analog input goes.
+"""NI's gRPC device service, as far as analog input and output go.
 
 This is the one file that imports nidaqmx's private stubs.
 """
@@ -9,9 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import grpc
+import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2
 
 from instruments.virtual.twins.daq_device import Channel, DaqDevice, DaqmxError, Task
+from instruments.virtual.twins.daq_outputs import DaqOutputs
 from instruments.virtual.wiring import DEVICE
 from instruments.virtual.world import World
 
@@ -38,8 +40,13 @@ def _attribute(request: Any, table: Mapping[int, Callable[[], Any]]) -> Reply:
 class DaqService:
     def __init__(self, world: World) -> None:
         self._world, self._device = world, DaqDevice(world)
+        self._outputs = DaqOutputs(world, self._device)
         self._tasks: dict[str, Task] = {}
         self._numbers = itertools.count()
+
+    def in_use(self) -> bool:
+        """Whether a client has inputs set up."""
+        return any(task.channels for task in self._tasks.values())
 
     def serve(self) -> tuple[grpc.Server, int]:
         """A running server on loopback, and its port."""
@@ -49,9 +56,13 @@ class DaqService:
             "CreateAIVoltageChan": self._add_channels,
             "CfgSampClkTiming": self._time,
             "CfgDigEdgeStartTrig": self._trigger,
-            "StartTask": lambda request: self._device.start(self._task(request)),
-            "StopTask": lambda request: self._device.stop(self._task(request)),
+            "StartTask": lambda request: self._side(request).start(self._task(request)),
+            "StopTask": lambda request: self._side(request).stop(self._task(request)),
             "ReadAnalogF64": self._read,
+            "CreateAOVoltageChan": lambda request: self._outputs.add_channels(
+                self._idle_task(request), request.physical_channel, request.min_val, request.max_val
+            ),
+            "WriteAnalogF64": self._write,
             "SetTimingAttributeDouble": self._set_timing,
             "SetTimingAttributeUInt64": self._set_timing,
         }
@@ -60,6 +71,7 @@ class DaqService:
             "Device": (self._describe, "String UInt32 Bool Double"),
             "Task": (self._about_task, "String UInt32"),
             "Read": (self._about_task, "String UInt32"),
+            "Write": (self._about_task, "UInt32"),
             "Chan": (self._about_channel, "Int32 Double"),
             "Timing": (self._about_timing, "Double UInt64"),
         }
@@ -69,7 +81,10 @@ class DaqService:
         server = grpc.server(
             ThreadPoolExecutor(4),
             [grpc.method_handlers_generic_handler(_SERVICE.full_name, handlers)],
-            options=[("grpc.so_reuseport", 0), ("grpc.max_send_message_length", -1)],
+            options=[
+                ("grpc.so_reuseport", 0),
+                *((f"grpc.max_{way}_message_length", -1) for way in ("send", "receive")),
+            ],
         )
         port = server.add_insecure_port("127.0.0.1:0")
         server.start()
@@ -103,6 +118,9 @@ class DaqService:
             raise DaqmxError(-200088, "Task specified is invalid or does not exist")
         return self._tasks[request.task.name]
 
+    def _side(self, request: Any) -> DaqDevice | DaqOutputs:
+        return self._outputs if self._task(request).outputs else self._device
+
     def _create(self, request: Any) -> Reply:
         name = request.session_name or f"_unnamedTask<{next(self._numbers)}>"
         new = name not in self._tasks
@@ -112,11 +130,11 @@ class DaqService:
         return {"task": {"name": name}, "new_session_initialized": new}
 
     def _clear(self, request: Any) -> None:
-        self._device.stop(self._task(request))
+        self._side(request).stop(self._task(request))
         del self._tasks[request.task.name]
 
     def _idle_task(self, request: Any) -> Task:
-        if (task := self._task(request)) is self._device.running:
+        if (task := self._task(request)) is self._side(request).running:
             raise DaqmxError(-200557, "The property cannot be set while the task is running")
         return task
 
@@ -155,6 +173,16 @@ class DaqService:
         ordered = volts.T if _either(request, "fill_mode") == _GROUP_BY_SCAN else volts
         return {"read_array": ordered.ravel().tolist(), "samps_per_chan_read": volts.shape[1]}
 
+    def _write(self, request: Any) -> Reply:
+        task, count = self._task(request), request.num_samps_per_chan
+        volts = np.array(request.write_array)
+        if not count or len(volts) != count * len(task.outputs):
+            raise DaqmxError(-200524, "The data do not match the number of channels in the task")
+        by_scan = _either(request, "data_layout") == _GROUP_BY_SCAN
+        rows = volts.reshape(count, -1).T if by_scan else volts.reshape(-1, count)
+        self._outputs.write(task, rows, request.auto_start)
+        return {"samps_per_chan_written": count}
+
     def _system(self, request: Any) -> Reply:
         version = {0x1272: lambda: 24, 0x1923: lambda: 5, 0x2F22: lambda: 0}
         return _attribute(request, {**version, 0x193B: lambda: DEVICE})
@@ -183,6 +211,7 @@ class DaqService:
                 0x1823: lambda: names,
                 0x2181: lambda: len(channels),
                 0x217B: lambda: len(channels),
+                0x217E: lambda: len(self._task(request).outputs),
             },
         )
 
@@ -209,7 +238,7 @@ class DaqService:
         return _attribute(
             request,
             {
-                _RATE: lambda: self._device.rate_hz(task),
+                _RATE: lambda: self._side(request).rate_hz(task),
                 0x1848: lambda: 1 / self._device.skew_s(task),
                 _SAMPLES_PER_CHANNEL: lambda: task.samples,
             },

@@ -1,0 +1,1 @@
+"""A log of every exchange with the instruments, and its replay."""
