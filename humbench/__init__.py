@@ -12,7 +12,7 @@ from humbench._shadowing import refuse_shadows
 if TYPE_CHECKING:
     from humbench._api import *  # noqa: F403
 
-_SUBMODULES = ("cli", "commands", "flags", "pytest_plugin", "suites")
+_SUBMODULES = ("cli", "commands", "drivers", "flags", "panel", "pytest_plugin", "starter", "suites")
 
 
 def __getattr__(name: str) -> Any:

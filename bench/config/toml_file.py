@@ -1,22 +1,15 @@
 """Reading a TOML file as editors really save it."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from bench.config.encodings import marked_encoding
 from bench.errors import InputError, suggest
 
 MAX_BYTES = 4_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _HINTS = (
     (r"[“”‘’„]", 'use straight quotes (")'),  # noqa: RUF001
     (r'"[^"]*\\', "write a path with / or between single quotes"),
@@ -29,8 +22,7 @@ _HINTS = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables. Any failure is an `InputError` that names the file and the line."""
-    text = _decode(_read(path), path)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    text = plain_text(_decode(_read(path), path))
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -57,12 +49,22 @@ def _read(path: Path) -> bytes:
     return data
 
 
+def encoding_of(data: bytes) -> str:
+    if marked := marked_encoding(data):
+        return marked
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def plain_text(text: str) -> str:
+    """Without what editors and web pages add, and TOML does not allow."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        return data.decode(encoding)
+        return data.decode(encoding_of(data))
     except UnicodeDecodeError:
         text = data.decode("utf-8", errors="replace")
     # An unmarked code page cannot be known. In a comment that does no harm; in a value it would.

@@ -38,6 +38,11 @@ class Line:
         """Standard uncertainty of `level_v`: only the noise in phase with the line moves it."""
         return self.noise_v / np.sqrt(2) / self.level_v if self.level_v else np.inf
 
+    @property
+    def frequency_error_hz(self) -> float:
+        """The Cramér-Rao bound on the frequency of a tone."""
+        return float(np.sqrt(3) / np.pi * self.relative_uncertainty * self.bandwidth_hz)
+
 
 def _phasors(count: int, rate_hz: float, frequencies_hz: Sequence[float]) -> Complexes:
     """exp(jωt), a row for each frequency, from two short tables instead of a long one."""
@@ -84,6 +89,12 @@ def fit_lines(signal: Floats, rate_hz: float, frequencies_hz: Sequence[float]) -
         floor_v = DETECTION_RATIO * noise_v
         found.append(Line(float(frequencies_hz[index]), rms_v, noise_v, bandwidth_hz, floor_v))
     return found
+
+
+def phase_of(signal: Floats, rate_hz: float, frequency_hz: float) -> float:
+    """Of a cosine at that frequency, in radians at the first sample."""
+    cosine, sine = _solve(_design(len(signal), rate_hz, [frequency_hz]), signal)[:2]
+    return float(np.arctan2(-sine, cosine))
 
 
 def series(fundamental_hz: float, rate_hz: float, highest: int) -> list[float]:

@@ -14,17 +14,12 @@ from bench.measuring.methods import method
 _GENERATOR_CLOCK = 2e-6 / math.sqrt(3)
 
 
-def _frequency_error_hz(line: Line) -> float:
-    """The Cramér-Rao bound on the frequency of a tone."""
-    return math.sqrt(3) / math.pi * line.relative_uncertainty * line.bandwidth_hz
-
-
 def hum_budget(capture: Capture, order: int = 1) -> Budget:
     """The relative budget of bringing a mains line to the plan's drive, less its own noise."""
     injected, drive, accuracy = capture.injected, capture.drive, capture.accuracy
     assert drive is not None
     # A fit that is off frequency loses (πΔfT)² / 6 of the line.
-    missed = (math.pi * order * _frequency_error_hz(injected) * capture.seconds) ** 2 / 6
+    missed = (math.pi * order * injected.frequency_error_hz * capture.seconds) ** 2 / 6
     # The room's hum adds at any phase.
     ambient = accuracy.ambient_share * drive.plan_level_v / drive.level_v / math.sqrt(2)
     fresh = {
@@ -121,7 +116,7 @@ def clock_offset(capture: Capture) -> Measurement:
         1e6 * (1 / capture.clock_ratio - 1),
         UNITS["clock_offset"],
         capture.taken_under,
-        budget=Budget({NOISE: 1e6 * _frequency_error_hz(line) / line.frequency_hz}),
+        budget=Budget({NOISE: 1e6 * line.frequency_error_hz / line.frequency_hz}),
         captures=(capture.name,),
     )
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from humbench.cli import cleaning, evidence, modelling, quality, recordings, testing
+from humbench.cli import cleaning, evidence, modelling, quality, recordings, setting_up, testing
 
 app = typer.Typer(
     help="Test how well ECG and EMG sensors reject mains hum.",
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for group in (testing, quality, evidence, recordings, cleaning, modelling):
+for group in (testing, setting_up, quality, evidence, recordings, cleaning, modelling):
     app.add_typer(group.app)
 
 

@@ -24,6 +24,14 @@ def request_of(**flags: Any) -> Any:
 
 
 Plan = Annotated[str, typer.Argument(metavar="[PLAN]", help=HELP["plan"][1], show_default=False)]
+LinePlan = Annotated[
+    str,
+    typer.Argument(
+        metavar="[PLAN]",
+        help="A plan file, or a built-in plan's name. The default is production.",
+        show_default=False,
+    ),
+]
 Runs = Annotated[
     list[Path], typer.Argument(metavar="RUN...", help="Run folders, or folders of them.")
 ]

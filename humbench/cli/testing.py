@@ -1,4 +1,4 @@
-"""The commands that use a bench."""
+"""The commands that test sensors."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,12 +9,14 @@ from humbench.cli.options import (
     Faults,
     Json,
     Junit,
+    LinePlan,
     Out,
     Overrides,
     Plan,
     Rig,
     Seed,
     Serial,
+    Station,
     Trace,
     flag,
     option,
@@ -22,16 +24,6 @@ from humbench.cli.options import (
 )
 
 app = typer.Typer()
-
-Station = Annotated[Path | None, flag("station")]
-LinePlan = Annotated[
-    str,
-    typer.Argument(
-        metavar="[PLAN]",
-        help="A plan file, or a built-in plan's name. The default is production.",
-        show_default=False,
-    ),
-]
 
 
 @app.command()
@@ -112,48 +104,3 @@ def panel(
     labels = {"revision": revision, "lot": lot, "operator": operator}
     flags = {"station": station, "out": out, "set": overrides, "rig": rig, "fault": fault}
     panel(request_of(plan=plan, **labels, **flags), host, port, token, db)
-
-
-@app.command()
-def check(
-    plan: LinePlan = "production",
-    station: Station = None,
-    out: Out = None,
-    overrides: Overrides = None,
-    rig: Rig = None,
-    seed: Seed = None,
-    fault: Faults = None,
-    as_json: Json = False,
-) -> int:
-    """Have the bench check itself, and say what to mend."""
-    from humbench.commands.check import check
-
-    flags = {"station": station, "out": out, "set": overrides, "rig": rig, "seed": seed}
-    return check(request_of(plan=plan, fault=fault, **flags), as_json)
-
-
-@app.command()
-def safe(station: Station = None, overrides: Overrides = None) -> None:
-    """Switch a station's outputs off and open its relays."""
-    from humbench.commands.safe import safe
-
-    safe(station, overrides or ())
-
-
-@app.command()
-def virtual(
-    plan: Plan = "matrix",
-    serial: Serial = None,
-    overrides: Overrides = None,
-    rig: Rig = None,
-    seed: Seed = None,
-    fault: Faults = None,
-    as_json: Json = False,
-) -> None:
-    """Serve the simulated lab on loopback until stopped."""
-    from humbench.commands.virtual import virtual
-
-    virtual(
-        request_of(plan=plan, serial=serial, set=overrides, rig=rig, seed=seed, fault=fault),
-        as_json,
-    )

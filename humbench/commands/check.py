@@ -1,12 +1,9 @@
 """`humbench check`."""
 
 import json
-import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-
-from rich.console import Console
 
 from bench.config.station import Station
 from bench.errors import BenchError, InputError
@@ -15,7 +12,9 @@ from fixtures.request import Request
 from fixtures.session import Session
 from fixtures.settings import Settings, resolve
 from fixtures.signals import StopSignals
+from fixtures.terminal import ask_on_terminal, has_terminal
 from humbench.commands.executing import execute
+from humbench.commands.printing import show
 from reports.findings import finding_lines
 
 _UNIT = "unit"
@@ -24,7 +23,7 @@ _UNIT = "unit"
 def check(request: Request, as_json: bool) -> int:
     settings = resolve(request)
     asked = [unit for unit in _known_units(settings.station) if _by_hand(settings.station, unit)]
-    if asked and not (sys.stdin and sys.stdin.isatty()):
+    if asked and not has_terminal():
         raise InputError(
             f"{request.station}: known_units: there is no terminal to ask for {asked[0]} on; run in"
             f" one, or give it a relay under [factors.{_UNIT}.relays]"
@@ -46,9 +45,7 @@ def check(request: Request, as_json: bool) -> int:
     if as_json:
         listed = [finding.model_dump() for finding in findings]
         print(json.dumps({"passed": sound, "simulated": record.simulated, "findings": listed}))
-    console = Console(stderr=as_json, width=None if sys.stdout.isatty() else 100)
-    for piece in finding_lines(findings, record.simulated):
-        console.print(piece)
+    show(finding_lines(findings, record.simulated), stderr=as_json)
     return 0 if sound else 3
 
 
@@ -57,7 +54,7 @@ def _self_check(settings: Settings) -> Record:
         request = replace(settings.request, out=Path(scratch))
         session = Session(replace(settings, request=request), [], needs_lcr=True)
         try:
-            session.open(_ask, whole_check=True)
+            session.open(ask_on_terminal, whole_check=True)
         except BenchError as error:
             session.note_error(str(error), error)
         finally:
@@ -83,7 +80,7 @@ def _by_hand(station: Station, serial: str) -> bool:
 def _prove(settings: Settings, serial: str, wanted: str) -> Finding:
     request, way = replace(settings.request, serial=serial), settings.station.factors.get(_UNIT)
     if _by_hand(settings.station, serial):
-        _ask((way.prompts if way else {}).get(serial, f"Connect unit {serial}"))
+        ask_on_terminal((way.prompts if way else {}).get(serial, f"Connect unit {serial}"))
     if way and serial in way.values:
         chosen = f"station.factors.{_UNIT}.normal={json.dumps(serial, ensure_ascii=False)}"
         request = replace(request, set=[*request.set, chosen])
@@ -100,9 +97,3 @@ def _prove(settings: Settings, serial: str, wanted: str) -> Finding:
     )
     words += f" ({record.reason}), and it must {wanted}. Check {advice}; see {path / 'report.html'}"
     return Finding(name=name, passed=False, words=words)
-
-
-def _ask(words: str) -> None:
-    print(f"{words}, then press Enter: ", end="", file=sys.stderr, flush=True)
-    if not sys.stdin.readline():
-        raise KeyboardInterrupt

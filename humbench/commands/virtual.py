@@ -1,6 +1,7 @@
 """`humbench virtual`."""
 
 import json
+import shlex
 import tempfile
 import time
 from contextlib import suppress
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from bench.records.folder import settings_toml
 from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.settings import Settings, resolve
 from fixtures.signals import StopSignals
 from instruments.virtual.server import serving
 from reports.wording import SIMULATED
@@ -26,12 +27,30 @@ def virtual(request: Request, as_json: bool) -> None:
     ):
         station = Path(folder) / "station.toml"
         station.write_text(settings_toml(settings.at(addresses).station), encoding="utf-8")
+        places = {role: place for role, place in asdict(addresses).items() if place}
         if as_json:
-            print(json.dumps({"station": str(station), **asdict(addresses)}), flush=True)
+            print(json.dumps({"station": str(station), **places}), flush=True)
         else:
             print(f"A {SIMULATED} lab is serving on loopback. Ctrl-C stops it.")
-            for role, address in asdict(addresses).items():
+            for role, address in places.items():
                 print(f"  {role:<10}{address}")
-            print(f"To use it: humbench run --station {station}", flush=True)
+            print(
+                f"To use it: humbench run {shlex.join([request.plan, '--station', str(station)])}"
+            )
+            print(f"To rehearse setting it up: {_init_line(settings.at(addresses))}", flush=True)
         while True:
             time.sleep(0.2)
+
+
+def _init_line(settings: Settings) -> str:
+    assert settings.rig is not None
+    station = settings.station
+    generator, daq = station.generator, station.daq
+    own = generator.driver == daq.driver
+    flags = [
+        *("--generator", "daq" if own else f"{generator.driver}={generator.resource}"),
+        *("--daq", f"{settings.rig.daq.lower()}={daq.grpc}/{daq.device}"),
+        *("--switch", f"numato-{station.switch.relays}={station.switch.port}"),
+        *(("--sensor", f"{station.sensor.driver}={station.sensor.port}") if station.sensor else ()),
+    ]
+    return shlex.join(["humbench", "init", "my-bench", *flags])

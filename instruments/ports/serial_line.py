@@ -15,7 +15,9 @@ _POLL_S = 0.01
 class SerialPort:
     """`name` is a port, a pyserial URL, or `usb[:SERIAL]` for the device that has `usb_id`."""
 
-    def __init__(self, name: str, baud: int, timeout_s: float, usb_id: tuple[int, int]) -> None:
+    def __init__(
+        self, name: str, baud: int, timeout_s: float, usb_id: tuple[int, int] | None = None
+    ) -> None:
         self._name, self._baud, self._timeout_s, self._usb_id = name, baud, timeout_s, usb_id
         self._port: serial.SerialBase | None = None
         self._listener: _Listener | None = None

@@ -151,7 +151,7 @@ def test_plain_pytest_runs_only_the_chosen_plans_suites(python_in, tmp_path):
 @pytest.mark.parametrize(
     ("plan", "advice"), [("textiles", "[factors.probe]"), ("grounding", "[factors.readout]")]
 )
-def test_a_station_that_lacks_what_a_plan_needs_is_told_so(humbench, plan, advice):
-    done = humbench("run", plan, "--station", ROOT / "examples/stations/usb-6212.toml")
+def test_a_station_that_lacks_what_a_plan_needs_is_told_so(lab, humbench, plan, advice):
+    done = humbench("run", plan, "--station", lab()[1])
     assert done.status == 2
     assert advice in done.err

@@ -6,8 +6,13 @@ import pytest
 from bench.errors import InputError
 from fixtures.request import Request
 from fixtures.settings import resolve
+from humbench.starter.choices import choose
+from humbench.starter.files import starter_files
 
-STATION = (Path(__file__).parents[2] / "examples/stations/usb-6212.toml").read_text()
+CHOSEN = {"generator": "keysight-33500=generator.example", "daq": "usb-6212", "switch": "numato-32"}
+STATION = starter_files("usb-6212", {k: choose(k, v) for k, v in CHOSEN.items()}, ())[
+    "station.toml"
+]
 PLAN = 'name = "Größe"  # µV\n[mains]\nlevel_v = 5\n'
 
 

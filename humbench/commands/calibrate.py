@@ -1,0 +1,56 @@
+"""`humbench calibrate`."""
+
+import json
+
+from bench.config.station import Calibration, Paths
+from bench.config.station_file import StationFile
+from bench.errors import BenchError, InputError
+from fixtures.calibrating import Calibrator, loopback_of
+from fixtures.link import connected
+from fixtures.request import Request
+from fixtures.settings import resolve
+from fixtures.terminal import ask_on_terminal, has_terminal
+from humbench.commands.printing import show
+from reports.findings import calibration_lines
+
+# A fault must not be calibrated in. The control rests on an imbalance, and so is known less well.
+_MOST_CHANGE = 1.25
+_MOST_CONTROL_CHANGE = 2.0
+
+
+def calibrate(request: Request, force: bool, as_json: bool) -> None:
+    settings = resolve(request, runs_tests=False)
+    station = settings.station
+    file = StationFile(request.station) if request.station else None
+    if loopback_of(station).prompts and not has_terminal():
+        raise InputError(
+            f"{request.station}: loopback: there is no terminal to ask on; run in one, or give"
+            " relays under [loopback.relays]"
+        )
+    with connected(settings, "humbench calibrate") as rack:
+        found = Calibrator(rack, settings.plan, station, ask_on_terminal).calibrate()
+    show(calibration_lines(found, station.paths), stderr=as_json)
+    if not force:
+        _refuse_surprises(found, station.paths)
+    if station.calibration and found.simulated and not station.calibration.simulated:
+        raise BenchError(
+            f"a simulated calibration would replace the measured one in {request.station}."
+            " Calibrate a copy without it"
+        )
+    if file:
+        file.store(found)
+    said = f"Stored in {request.station}." if file else "No --station was named, so none is stored."
+    show([said], stderr=as_json)
+    if as_json:
+        print(json.dumps(found.model_dump(mode="json")))
+
+
+def _refuse_surprises(found: Calibration, stated: Paths) -> None:
+    for name in Paths.model_fields.keys() & found.results.keys():
+        value, before = found.results[name].value, getattr(stated, name)
+        most = _MOST_CONTROL_CHANGE if name == "control_uv_per_v" else _MOST_CHANGE
+        if not 1 / most <= value / before <= most:
+            raise BenchError(
+                f"paths.{name} measures {value:g}, and the station file says {before:g}, so nothing"
+                " was stored. Check that path; if it is as you built it, add --force"
+            )

@@ -1,0 +1,31 @@
+"""`humbench contract`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from bench.errors import InputError, suggest
+from fixtures.link import connected
+from fixtures.request import Request
+from fixtures.settings import resolve
+from humbench.commands.printing import show
+from instruments.contracts.probe import Probe
+from instruments.contracts.suite import outcomes
+from reports.findings import contract_lines
+
+
+def contract(request: Request, roles: Sequence[str], as_json: bool) -> int:
+    settings = resolve(request, runs_tests=False)
+    present = settings.station.instruments
+    for role in set(roles) - set(present):
+        raise InputError(f"ROLE: the station has no {role!r}; {suggest(role, present)}")
+    with connected(settings, "humbench contract") as rack:
+        found = list(outcomes(Probe(rack, settings.station), roles or present))
+        simulated = any(identity.simulated for identity in rack.identities)
+    passed = all(outcome.held is not False for outcome in found)
+    if as_json:
+        clauses = [asdict(outcome) for outcome in found]
+        print(json.dumps({"passed": passed, "simulated": simulated, "clauses": clauses}))
+    rows = [(f"{each.role}: {each.clause}", each.held, each.words) for each in found]
+    show(contract_lines(rows, simulated), stderr=as_json)
+    return 0 if passed else 3

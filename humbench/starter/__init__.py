@@ -1,0 +1,1 @@
+"""The files that `humbench init` writes, for the rig of the building guide."""

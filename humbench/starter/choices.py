@@ -1,0 +1,51 @@
+"""From `MODEL=ADDRESS`, as it is typed, to a driver and the address that it needs."""
+
+import re
+from dataclasses import dataclass
+
+from bench.errors import InputError, suggest
+from instruments.registry import names_for
+
+# The usual resource of each on a LAN. A Siglent needs VXI-11, which marks where a message ends.
+_ON_A_LAN = {
+    "rigol-dg1000z": "TCPIP0::{}::5555::SOCKET",
+    "siglent-sdg": "TCPIP0::{}::inst0::INSTR",
+    "keysight-33500": "TCPIP0::{}::5025::SOCKET",
+    "keysight-e4980": "TCPIP0::{}::5025::SOCKET",
+}
+# A model that says more than its driver's name does: the driver, and the default address.
+_MODELS = {
+    "generator": {"daq": ("ni-daqmx", "")},
+    "daq": {
+        "usb-6212": ("ni-daqmx", "Dev1"),
+        "usb-6211": ("ni-daqmx", "Dev1"),
+        "mydaq": ("ni-daqmx", "myDAQ1"),
+    },
+    "switch": {f"numato-{count}": ("numato", "usb") for count in (8, 16, 32)},
+    "sensor": {"openbci-cyton": ("openbci-cyton", "usb")},
+    "lcr": {},
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    model: str
+    driver: str
+    address: str
+
+
+def choose(role: str, typed: str) -> Choice:
+    name, _, address = (part.strip() for part in typed.partition("="))
+    models = _MODELS[role]
+    plain = [each for each in names_for(role) if each not in {d for d, _ in models.values()}]
+    known = {each.lower(): models.get(each, (each, "")) for each in (*plain, *models)}
+    if (model := name.lower()) not in known:
+        hint = suggest(name, known)
+        every = f" There are {', '.join(known)}." if hint.endswith("?") else ""
+        raise InputError(f"--{role}: no model {name!r}; {hint}{every}")
+    driver, usual = known[model]
+    if driver in _ON_A_LAN and re.fullmatch(r"[\w.-]+", address):
+        address = _ON_A_LAN[driver].format(address)
+    if not (address := address or usual) and model != "daq":
+        raise InputError(f"--{role}: say where it is, like {model}=HOST or {model}=RESOURCE")
+    return Choice(model, driver, address)

@@ -1,0 +1,62 @@
+"""The same unit and the same plan, on each kind of station."""
+
+import math
+
+import numpy as np
+import pytest
+
+from bench.errors import BenchError
+from bench.signals.periodic import tone
+from instruments.rack import Rack
+from instruments.wires import Wires
+
+STATIONS = {
+    "rigol": ["generator=DG1062Z"],
+    "siglent": ["generator=SDG2042X"],
+    "daq outputs": ["generator=daq"],
+    "myDAQ alone": ["generator=daq", "daq=myDAQ"],
+}
+
+
+def key(measurement):
+    return measurement["name"], *sorted(measurement["conditions"].items())
+
+
+def test_production_measures_the_same_by_a_change_of_station_file(lab, humbench):
+    def measured(*settings):
+        done = humbench("run", "production", "--json", "--station", lab(*settings, serial="S-7")[1])
+        assert done.status == 0, done.err
+        return {key(m): m for m in done.json["measurements"]}
+
+    keysight = measured()
+    for name, settings in STATIONS.items():
+        other = measured(*settings)
+        assert other.keys() == keysight.keys()
+        for ours, theirs in ((keysight[k], other[k]) for k in keysight):
+            allowed = math.hypot(ours["uncertainty"], theirs["uncertainty"])
+            assert abs(ours["value"] - theirs["value"]) <= allowed, (name, key(ours))
+
+
+@pytest.fixture
+def rack(lab):
+    station, _ = lab("generator=daq")
+    rack = Rack(station, Wires())
+    rack.connect()
+    rack.daq.configure(station.daq.inputs, 2000)
+    yield rack
+    rack.close()
+
+
+def test_an_output_that_is_only_stopped_holds_its_last_value(rack):
+    rack.generator.play(2, tone(37, 1.0), 1.0)
+    rack.daq.acquire(0.2, 0)
+    rack.generator.close()
+    held = rack.daq.acquire(0.2, 0).volts[2]
+    assert (held.std() < 1e-3, abs(held.mean()) > 0.1) == (True, True)
+    rack.generator.make_safe()
+    assert np.abs(rack.daq.acquire(0.2, 0).volts[2]).max() < 1e-3
+
+
+def test_a_tone_too_fast_for_the_outputs_is_refused(rack):
+    with pytest.raises(BenchError, match="Stay under 10000 Hz"):
+        rack.generator.play(1, tone(20_000, 1.0), 1.0)
