@@ -1,23 +1,20 @@
 """Keysight (Agilent) 33500B waveform generators with two arbitrary channels."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from bench.config.station import GeneratorSetup
-from bench.errors import BenchError
 from bench.records.model import Identity
 from bench.signals.waveform import Waveform
+from instruments.drivers.read_back import Near
 from instruments.drivers.scpi_link import ScpiLink
 from instruments.wires import Wires
 
 # The 33510B and 33520B play arbitrary waveforms only with an option; without it they say so.
 MODELS = ("33510B", "33512B", "33520B", "33522A", "33522B")
-_INFINITY = 9.9e37
+_INFINITY = Near(9.9e37, 1e-3)
 _FULL_SCALE = 32767
-# Levels read back to four digits; rates to many more.
-_TOLERANCES = {"VOLT": (1e-3, 0.0), "OFFS": (1e-3, 1e-3), "SRAT": (1e-8, 0.0), "LOAD": (1e-3, 0.0)}
 
 
 class Keysight33500:
@@ -34,7 +31,7 @@ class Keysight33500:
     def load(self, channel: int, waveforms: Sequence[Waveform]) -> None:
         source = f"SOUR{channel}"
         # Left at 50 Ω, the generator would put twice the amplitude on a high impedance.
-        self._read_back |= self._set(
+        self._read_back |= self._link.set(
             {f"OUTP{channel}:LOAD": "INF", f"{source}:VOLT:UNIT": "VPP", "FORM:BORD": "SWAP"},
             expect={f"OUTP{channel}:LOAD": _INFINITY},
         )
@@ -46,14 +43,15 @@ class Keysight33500:
 
     def play(self, channel: int, waveform: Waveform, scale: float) -> None:
         source = f"SOUR{channel}"
-        answers = self._set(
+        answers = self._link.set(
             {
                 f"{source}:FUNC:ARB": waveform.name,
                 f"{source}:FUNC": "ARB",
                 f"{source}:FUNC:ARB:FILT": "NORM",
-                f"{source}:FUNC:ARB:SRAT": waveform.rate_hz,
-                f"{source}:VOLT": waveform.span_v * scale,
-                f"{source}:VOLT:OFFS": round(waveform.middle_v * scale, 6),
+                # Levels read back to four digits; rates to many more.
+                f"{source}:FUNC:ARB:SRAT": Near(waveform.rate_hz, 1e-8),
+                f"{source}:VOLT": Near(waveform.span_v * scale, 1e-3),
+                f"{source}:VOLT:OFFS": Near(round(waveform.middle_v * scale, 6), 1e-3, 1e-3),
             },
             first=(f"OUTP{channel} 0", f"{source}:VOLT:OFFS 0"),
         )
@@ -61,48 +59,17 @@ class Keysight33500:
         played = f"{span:.4g} Vpp, {offset:.3g} V offset, {rate:.9g} Sa/s"
         self._read_back[f"{source} {waveform.name}, last"] = played
         # Only now: a refused level is clamped, not ignored, and must never reach the phantom.
-        self._set({f"OUTP{channel}": "1"})
+        self._link.set({f"OUTP{channel}": "1"})
 
     def stop(self, channel: int) -> None:
-        self._set({f"OUTP{channel}": "0"})
+        self._link.set({f"OUTP{channel}": "0"})
 
     def make_safe(self) -> None:
         # Old errors must not be mistaken for a failure to switch off.
-        self._set({"OUTP1": "0", "OUTP2": "0"}, first=("*CLS",))
+        self._link.set({"OUTP1": "0", "OUTP2": "0"}, first=("*CLS",))
 
     def settings(self) -> dict[str, str]:
         return dict(self._read_back)
 
     def close(self) -> None:
         self._link.close()
-
-    def _set(
-        self,
-        settings: Mapping[str, str | float],
-        first: Sequence[str] = (),
-        expect: Mapping[str, float] | None = None,
-    ) -> dict[str, str]:
-        """Make the settings, then read each back."""
-        commands = [
-            f"{header} {value if isinstance(value, str) else format(value, '.12g')}"
-            for header, value in settings.items()
-        ]
-        answers = self._link.do(*first, *commands, *(f"{header}?" for header in settings))
-        wanted = {**settings, **(expect or {})}
-        for (header, value), answer in zip(wanted.items(), answers, strict=True):
-            if not _agrees(header, value, answer):
-                raise BenchError(
-                    f"the {self._link.where} reads {header} back as {answer} after it was set to"
-                    f" {value}. Check its output for an overload, and that nothing else drives it"
-                )
-        return dict(zip(settings, answers, strict=True))
-
-
-def _agrees(header: str, value: str | float, answer: str) -> bool:
-    if isinstance(value, str):
-        return answer.strip('"').upper() == value.upper()
-    relative, absolute = _TOLERANCES[header.rpartition(":")[2]]
-    try:
-        return math.isclose(float(answer), value, rel_tol=relative, abs_tol=absolute)
-    except ValueError:
-        return False

@@ -1,13 +1,13 @@
 """Keysight (Agilent) E4980A and E4980AL LCR meters."""
 
 import math
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bench.config.station import LcrSetup
 from bench.errors import BenchError
 from bench.records.model import Identity
+from instruments.drivers.read_back import Near
 from instruments.drivers.scpi_link import ScpiLink
 from instruments.roles import Impedance
 from instruments.wires import Wires
@@ -20,8 +20,6 @@ _OPTIONS_HZ = {"030": 3e5, "032": 3e5, "050": 5e5, "052": 5e5, "100": 1e6, "102"
 # No accuracy is specified under 5 mV. The 20 V of option 001 is not for a sensor's input.
 _LOWEST_V, _HIGHEST_V = 0.005, 2.0
 _NO_VALUE = 9.9e37
-# The meter rounds a frequency to four digits, and a level to steps of 0.1 mV to 1 mV.
-_TOLERANCES = {"FREQ": (5.1e-4, 0.0), "VOLT": (5.1e-4, 5.1e-5)}
 # Seconds for a reading in mode MED, by frequency in Hz. Approximate, and unverified.
 _READING_S = {20.0: 0.38, 100.0: 0.18, 1e3: 0.11, 1e4: 0.092, 1e5: 0.089, 2e6: 0.087}
 _TROUBLES = {
@@ -73,9 +71,10 @@ class KeysightE4980A:
                 f"the {self._link.where} cannot measure with {level_v:g} V; choose from"
                 f" {_LOWEST_V:g} to {_HIGHEST_V:g} V rms"
             )
+        # The meter rounds a frequency to four digits, and a level to steps of 0.1 mV to 1 mV.
+        signal = {"FREQ": Near(frequency_hz, 5.1e-4), "VOLT": Near(level_v, 5.1e-4, 5.1e-5)}
         # Everything, every time: the front panel may have been used while a part was changed.
-        signal = {"FREQ": f"{frequency_hz:.12g}", "VOLT": f"{level_v:.12g}"}
-        held = self._set({**_PLAIN_SIGNAL, **_PLAIN_READING, **signal})
+        held = self._link.set({**_PLAIN_SIGNAL, **_PLAIN_READING, **signal})
         # The abort drops a reading that began under the old settings.
         (reply,) = self._link.do("ABOR", "TRIG:IMM", "FETC?", slow=True)
         knots = np.log(list(_READING_S))
@@ -89,7 +88,7 @@ class KeysightE4980A:
     def make_safe(self) -> None:
         dc_source = {"SOUR:DCS:STAT": "0"} if "001" in self._options else {}
         # Old errors must not be mistaken for a failure to switch off.
-        self._set({**_PLAIN_SIGNAL, "VOLT": "0", **dc_source}, first=("*CLS",))
+        self._link.set({**_PLAIN_SIGNAL, "VOLT": "0", **dc_source}, first=("*CLS",))
 
     def settings(self) -> dict[str, str]:
         """Each reading is recorded with its own frequency."""
@@ -97,19 +96,6 @@ class KeysightE4980A:
 
     def close(self) -> None:
         self._link.close()
-
-    def _set(self, settings: Mapping[str, str], first: Sequence[str] = ()) -> dict[str, str]:
-        """Make the settings, and return each as it reads back."""
-        commands = [f"{header} {value}" for header, value in settings.items()]
-        answers = self._link.do(*first, *commands, *(f"{header}?" for header in settings))
-        held = dict(zip(settings, answers, strict=True))
-        for header, value in settings.items():
-            if not _agrees(header, value, held[header]):
-                raise BenchError(
-                    f"the {self._link.where} reads {header} back as {held[header]} after it was set"
-                    f" to {value}. Check that nothing else is controlling it"
-                )
-        return held
 
     def _parse(self, reply: str) -> complex:
         try:
@@ -151,17 +137,3 @@ def accuracy(ohms: float, frequency_hz: float, level_v: float) -> float:
         open_siemens = 5e-9 if frequency_hz < 1e6 else 10e-9
     open_siemens *= 1 + 0.1 / level_v
     return basic + allowance + (short_ohms / ohms if ohms else math.inf) + open_siemens * ohms
-
-
-def _agrees(header: str, value: str, answer: str) -> bool:
-    relative, absolute = _TOLERANCES.get(header, (0.0, 0.0))
-    wanted, said = value.split(","), answer.upper().split(",")
-    try:
-        # FORM? may add a length to the word that was set.
-        return all(
-            ours == theirs.strip('" ')
-            or math.isclose(float(ours), float(theirs), rel_tol=relative, abs_tol=absolute)
-            for ours, theirs in zip(wanted, said[: len(wanted)], strict=True)
-        )
-    except ValueError:
-        return False

@@ -1,11 +1,12 @@
 """A SCPI conversation in which no command goes unchecked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from bench.config.station import GeneratorSetup, LcrSetup
 from bench.errors import BenchError, GlitchError
 from bench.records.model import Identity
+from instruments.drivers.read_back import Value, confirm
 from instruments.ports import PortError
 from instruments.ports.visa import VisaPort
 from instruments.timing import EXCHANGE_S, UPLOAD_BYTES_PER_S
@@ -15,7 +16,11 @@ _QUEUE_DEPTH = 20
 
 
 class ScpiLink:
-    def __init__(self, role: str, setup: GeneratorSetup | LcrSetup, wires: Wires) -> None:
+    def __init__(
+        self, role: str, setup: GeneratorSetup | LcrSetup, wires: Wires, *, compound: bool = True
+    ) -> None:
+        """`compound` says that the instrument takes several commands on a line, joined by `;`."""
+        self._compound = compound
         self.where = f"{'LCR meter' if role == 'lcr' else role} at {setup.resource}"
         self._role, self._resource, self._wires = role, setup.resource, wires
         port = VisaPort(setup.resource, setup.visa_library, setup.timeout_s)
@@ -45,15 +50,31 @@ class ScpiLink:
         with self._exchange():
             return self._port.query(query, slow)
 
+    def send(self, message: bytes) -> None:
+        """One message that has no reply. It is carried out only once a later query is answered."""
+        with self._exchange():
+            self._port.write(message + b"\n")
+        self._wires.spend(len(message) / UPLOAD_BYTES_PER_S)
+
     def do(self, *commands: str, slow: bool = False) -> list[str]:
         """Send commands and queries, and return the queries' answers.
 
-        They travel as one line that ends by reading the error queue: the reply proves that all
-        were carried out, and a write followed by a query would stall on a delayed ACK.
+        They end by reading the error queue, whose reply proves that all were carried out. If they
+        may, they travel as one line, as a write followed by a query can stall on a delayed ACK.
         """
         rooted = [command if command[0] == "*" else f":{command}" for command in commands]
         expected = sum("?" in command for command in commands)
-        *answers, error = self.ask(";".join([*rooted, ":SYST:ERR?"]), slow).split(";", expected)
+        messages = [*rooted, ":SYST:ERR?"]
+        if self._compound:
+            replies = self.ask(";".join(messages), slow).split(";", expected)
+        else:
+            replies = []
+            for message in messages:
+                if "?" in message:
+                    replies.append(self.ask(message, slow))
+                else:
+                    self.send(message.encode())
+        *answers, error = replies
         errors: list[str] = []
         while error.partition(",")[0].strip() not in ("0", "+0") and len(errors) < _QUEUE_DEPTH:
             errors.append(error)
@@ -63,12 +84,27 @@ class ScpiLink:
             raise BenchError(f"{self.where} answered {';'.join(rooted)!r} with {said}")
         return [answer.strip() for answer in answers]
 
+    def set(
+        self,
+        settings: Mapping[str, Value],
+        first: Sequence[str] = (),
+        expect: Mapping[str, Value] | None = None,
+    ) -> dict[str, str]:
+        """Send the commands in `first`, make the settings, and return each as it reads back.
+
+        One that differs is a `BenchError`. `expect` is for those that answer in another form.
+        """
+        commands = [f"{header} {value}" for header, value in settings.items()]
+        answers = self.do(*first, *commands, *(f"{header}?" for header in settings))
+        held = dict(zip(settings, answers, strict=True))
+        for header, wanted in {**settings, **(expect or {})}.items():
+            confirm(self.where, header, wanted, held[header])
+        return held
+
     def upload(self, command: str, block: bytes) -> None:
         """Send a command that ends in a definite-length block."""
         size = str(len(block))
-        with self._exchange():
-            self._port.write(f"{command}#{len(size)}{size}".encode() + block + b"\n")
-        self._wires.spend(len(block) / UPLOAD_BYTES_PER_S)
+        self.send(f"{command}#{len(size)}{size}".encode() + block)
         self.do("*OPC?", slow=True)
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from pyvisa.resources import MessageBasedResource
 from instruments.ports import PortError
 
 _SLOW_S = 40.0
+_LONG_BYTES = 65_536
 
 
 class VisaPort:
@@ -19,17 +20,13 @@ class VisaPort:
 
     def query(self, text: str, slow: bool) -> str:
         """Send a line and read one. `slow` allows for a reset or a download."""
-        with self._exchange() as port:
-            if slow:
-                port.timeout = 1000 * max(self._timeout_s, _SLOW_S)
-            reply = port.query(text).strip()
-            if slow:
-                port.timeout = 1000 * self._timeout_s
-            return reply
+        with self._exchange(slow) as port:
+            return port.query(text).strip()
 
     def write(self, message: bytes) -> None:
         """Send these bytes, with no terminator added."""
-        with self._exchange() as port:
+        # On VXI-11 and USB a write returns only once the instrument has stored the data.
+        with self._exchange(slow=len(message) > _LONG_BYTES) as port:
             port.write_raw(message)
 
     def close(self) -> None:
@@ -39,14 +36,18 @@ class VisaPort:
                 port.close()
 
     @contextmanager
-    def _exchange(self) -> Iterator[MessageBasedResource]:
+    def _exchange(self, slow: bool) -> Iterator[MessageBasedResource]:
         try:
             # After a timeout or Ctrl-C the old reply may still come, and pass for the next one.
             if self._awaiting_reply:
                 self.close()
             port = self._port or self._open()
             self._awaiting_reply = True
+            if slow:
+                port.timeout = 1000 * max(self._timeout_s, _SLOW_S)
             yield port
+            if slow:
+                port.timeout = 1000 * self._timeout_s
             self._awaiting_reply = False
         except Exception as error:  # pyvisa-py raises OSError, ValueError and plain Exception too.
             raise PortError(error) from None
