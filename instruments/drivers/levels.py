@@ -1,0 +1,26 @@
+"""The levels for a waveform, on a generator that would clamp them without a word."""
+
+from bench.errors import BenchError
+from bench.signals.waveform import Waveform
+from instruments.drivers.read_back import Near
+
+# Into a high impedance, on the DG1000Z and the SDG2000X alike.
+_PEAK_V, _SMALLEST_VPP = 10.0, 0.002
+_ROUNDING = 1e-9
+
+
+def levels(where: str, waveform: Waveform, scale: float) -> tuple[Near, Near]:
+    """The amplitude in Vpp and the offset, each with what a generator may round it by.
+
+    Reading back is not enough: a level just out of range is clamped by less than that rounding.
+    """
+    span_v, offset_v = waveform.span_v * scale, round(waveform.middle_v * scale, 6)
+    peak_v = abs(waveform.middle_v * scale) + span_v / 2
+    if not (span_v >= _SMALLEST_VPP - _ROUNDING and peak_v <= _PEAK_V + _ROUNDING):
+        raise BenchError(
+            f"the {where} cannot play {waveform.name!r} at {span_v:.6g} Vpp with {offset_v:.6g} V"
+            f" of offset; it makes from {_SMALLEST_VPP:g} Vpp up to peaks of ±{_PEAK_V:g} V. Change"
+            " the level, or the path's gain"
+        )
+    # Four digits, or steps of 0.1 mV.
+    return Near(span_v, 1e-3, 5.1e-5), Near(offset_v, 1e-3, 1e-3)
