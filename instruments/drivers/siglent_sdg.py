@@ -5,6 +5,9 @@ query that they do not know can hang them, so none is sent that has not been see
 
 What is said here of a real unit is from a public log of an SDG2042X with firmware 2.01.01.23R7,
 over VXI-11. Unverified: USB, other firmware and the other two models.
+
+The guide gives this series no choice of how points are joined. If it is by straight lines, a
+component at a tenth of the sample rate comes out 0.3 dB low, and one at a quarter 1.8 dB.
 """
 
 import hashlib

@@ -11,8 +11,9 @@ from instruments.virtual.circuit.periodic import CONSTANT, Series, Term
 
 SOURCE_OHMS = 50.0
 PEAK_V, SMALLEST_VPP = 10.0, 0.002
-# Images are followed up to this many times the sample rate.
-_IMAGES = 4
+# Images are followed up to this many times the sample rate. A long waveform gets fewer, as each
+# line costs the solver memory at every node.
+_IMAGES, _MOST_LINES = 4, 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,8 @@ class Output:
 def _series(points: Points, rate_hz: float, reconstruction: str | None) -> Series:
     """The Fourier series after the filter. The corners are Keysight's; the shapes ours."""
     count = len(points.values)
-    orders = np.arange(count * _IMAGES if reconstruction in ("OFF", "LINE") else (count + 1) // 2)
+    with_images = min(count * _IMAGES, _MOST_LINES) if reconstruction in ("OFF", "LINE") else 0
+    orders = np.arange(max((count + 1) // 2, with_images))
     phasors = np.fft.fft(points.values)[orders % count] * np.where(orders, 2, 1) / count
     share = orders / count
     if reconstruction == "NORM":
