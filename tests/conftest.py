@@ -41,11 +41,11 @@ class Done:
 
 @pytest.fixture(scope="session")
 def python_in():
-    def call(folder, *arguments):
+    def call(folder, *arguments, stdin=subprocess.DEVNULL):
         done = subprocess.run(
             [sys.executable, *map(str, arguments)],
             cwd=folder,
-            stdin=subprocess.DEVNULL,
+            stdin=stdin,
             capture_output=True,
             encoding="utf-8",
             env={**os.environ, "PYTHONUTF8": "1"},
@@ -101,7 +101,7 @@ def make_rig():
     from fixtures.settings import resolve
 
     return lambda *settings, **flags: (
-        resolve(Request(set=[f"virtual.{s}" for s in settings], seed=1, **flags)).rig
+        resolve(Request(set=[f"virtual.{s}" for s in settings], seed=1, **flags), False).rig
     )
 
 

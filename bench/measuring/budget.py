@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 COVERAGE_FACTOR = 2.0
 NOISE, AMBIENT, CLOCK, SCATTER, STATED = "noise", "ambient hum", "clock", "scatter", "stated"
+LEVEL = "stimulus level"
 # These differ from one reading to the next. Any other, like a path's gain, errs alike in all.
 _FRESH = (NOISE, AMBIENT, CLOCK, SCATTER, STATED)
 

@@ -32,12 +32,16 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Gain:
-    """The sensor's mid-band gain in one cell. It is NaN if the sensor did not pass the tone."""
+    """The sensor's mid-band gain in one cell. It is NaN if the sensor did not pass the tone.
+
+    `phantom_share` is that tone as the reference read it, over what was asked for.
+    """
 
     value: float
     relative_uncertainty: float
     capture: str = ""
     problem: str = ""
+    phantom_share: float = 1.0
 
     def budget(self, accuracy: Accuracy) -> Budget:
         """Relative."""

@@ -87,4 +87,4 @@ def gain_from(capture: Capture, got: Line, sent: Line, tone_rms_v: float) -> Gai
         problem = "is clipped by" if capture.clipped else "does not pass"
         return Gain(math.nan, math.nan, capture.name, f"the sensor {problem} the gain tone")
     uncertainty = math.hypot(got.relative_uncertainty, sent.relative_uncertainty)
-    return Gain(got.rms_v / sent.rms_v, uncertainty, capture.name)
+    return Gain(got.rms_v / sent.rms_v, uncertainty, capture.name, "", sent.rms_v / tone_rms_v)

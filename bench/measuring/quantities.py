@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bench.dsp.correlation import aligned_correlation
 from bench.dsp.lines import Line, fit_lines
-from bench.measuring.budget import AMBIENT, CLOCK, NOISE, Budget
+from bench.measuring.budget import AMBIENT, CLOCK, LEVEL, NOISE, Budget
 from bench.measuring.capture import Capture, Gain
 from bench.measuring.measurement import BASELINES, UNITS, Bound, Measurement, decibels
 from bench.measuring.methods import method
@@ -188,17 +188,25 @@ def correlation(capture: Capture, bursts_only: bool = False) -> Measurement:
         found.r,
         UNITS["correlation"],
         capture.taken_under,
-        budget=Budget({NOISE: found.standard_uncertainty}) + _through_hum(capture, found.r),
+        budget=Budget({NOISE: found.standard_uncertainty}) + _through_levels(capture, found.r),
         overloaded=capture.clipped,
         note="a channel is flat" if math.isnan(found.r) else note,
         captures=(capture.name,),
     )
 
 
-def _through_hum(capture: Capture, r: float) -> Budget:
-    """R is taken at the drive as it came out, so an error in that moves it by the hum's share."""
-    if capture.drive is None or math.isnan(r):
+def _through_levels(capture: Capture, r: float) -> Budget:
+    """R is taken at the levels as they came out, and a strong phantom or a weak hum flatters it.
+
+    How far each was seen to be off counts in full, beside the error of the path that saw it.
+    """
+    if math.isnan(r):
         return Budget()
+    seen = capture.gain.phantom_share if capture.gain else 1.0
+    budget = (Budget({LEVEL: seen - 1}) - capture.accuracy.reference) * (r * (1 - r**2))
+    if capture.drive is None:
+        return budget
     fundamental = fit_lines(capture.sensor, capture.rate_hz, [capture.injected.frequency_hz])[0]
     share = min(1.0, fundamental.rms_v**2 / float(capture.sensor.var()))
-    return hum_budget(capture) * (-r * share)
+    off = capture.injected.rms_v / capture.drive.level_v - 1
+    return budget + (hum_budget(capture) + {LEVEL: off}) * (-r * share)

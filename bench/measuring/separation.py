@@ -135,7 +135,10 @@ class Separation:
 
     @method(1)
     def correlation(self, signal: str) -> Measurement:
-        """Pearson's R for `ecg` or `emg`: with hum and noise, less the loop's other parts."""
+        """Pearson's R for `ecg` or `emg`: with hum and noise, less the loop's other parts.
+
+        Hum and phantom are both brought to the plan's levels: a strong phantom would flatter R.
+        """
         layout, sensor, reference = self._layout, self._sensor, self._reference
         orders = layout.orders(signal)
         bins = np.arange(orders[0] * sensor.periods, layout.top * sensor.periods + 1)
@@ -144,6 +147,10 @@ class Separation:
         bins, hum = bins[kept], hum[kept]
         assert self.capture.drive is not None
         scales = np.where(hum, self.capture.drive.plan_level_v / self.capture.injected.rms_v, 1.0)
+        tone = reference.line(layout.tone)
+        scales[np.isin(bins, orders * sensor.periods)] = (
+            self._plan.phantom.tone_rms_mv / 2000 / tone.rms_v
+        )
         ours, theirs = (
             (fit.phasors[bins] * scales, fit.noise_v[bins] * scales) for fit in (sensor, reference)
         )
@@ -152,6 +159,9 @@ class Separation:
         # An error in bringing the hum to the plan's drive moves R by the hum's share of the power.
         sensitivity = -found.r * float(power[hum].sum() / (power.sum() or math.nan))
         budget = hum_budget(self.capture) * sensitivity + {NOISE: found.standard_uncertainty}
+        # One in the phantom's level moves it by the share of all that is not the phantom.
+        played = Budget({NOISE: tone.relative_uncertainty}) - self.capture.accuracy.reference
+        budget += played * (found.r * (1 - found.r**2))
         return self._measured("correlation", found.r, budget, signal=signal)
 
     def _level(self, name: str, order: int) -> Measurement:

@@ -120,7 +120,7 @@ class CaptureInfo(Entry):
     mains_hz: float
     highest_harmonic: int
     drive: tuple[float, float, float] | None
-    gain: tuple[Real, Real, str, str] | None
+    gain: tuple[Real, Real, str, str, Real] | None
     accuracy: Accuracy
     clipped_share: float
     drive_lowered: bool

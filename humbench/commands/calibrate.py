@@ -46,7 +46,7 @@ def calibrate(request: Request, force: bool, as_json: bool) -> None:
 
 
 def _refuse_surprises(found: Calibration, stated: Paths) -> None:
-    for name in Paths.model_fields.keys() & found.results.keys():
+    for name in (name for name in found.results if name in Paths.model_fields):
         value, before = found.results[name].value, getattr(stated, name)
         most = _MOST_CONTROL_CHANGE if name == "control_uv_per_v" else _MOST_CHANGE
         if not 1 / most <= value / before <= most:

@@ -96,8 +96,10 @@ def refusal(probe: Probe) -> str:
 
 
 def safe_state(probe: Probe) -> str:
-    for source in SOURCES:
-        probe.play(source)
+    # It never crosses zero, so an output that merely stands still is found out.
+    raised = replace(TONE, name="raised", volts=0.5 * TONE.volts + 0.9)
+    probe.play("phantom")
+    probe.play("mains", raised)
     probe.rack.generator.make_safe()
     for source in SOURCES:
         probe.expect_nothing(source, "after make_safe")

@@ -3,9 +3,8 @@
 from bench.errors import BenchError
 from bench.signals.waveform import Waveform
 from instruments.drivers.read_back import Near
+from instruments.roles import PEAK_V, SMALLEST_VPP
 
-# Into a high impedance, on the DG1000Z and the SDG2000X alike.
-_PEAK_V, _SMALLEST_VPP = 10.0, 0.002
 _ROUNDING = 1e-9
 
 
@@ -16,10 +15,10 @@ def levels(where: str, waveform: Waveform, scale: float) -> tuple[Near, Near]:
     """
     span_v, offset_v = waveform.span_v * scale, round(waveform.middle_v * scale, 6)
     peak_v = abs(waveform.middle_v * scale) + span_v / 2
-    if not (span_v >= _SMALLEST_VPP - _ROUNDING and peak_v <= _PEAK_V + _ROUNDING):
+    if not (span_v >= SMALLEST_VPP - _ROUNDING and peak_v <= PEAK_V + _ROUNDING):
         raise BenchError(
             f"the {where} cannot play {waveform.name!r} at {span_v:.6g} Vpp with {offset_v:.6g} V"
-            f" of offset; it makes from {_SMALLEST_VPP:g} Vpp up to peaks of ±{_PEAK_V:g} V. Change"
+            f" of offset; it makes from {SMALLEST_VPP:g} Vpp up to peaks of ±{PEAK_V:g} V. Change"
             " the level, or the path's gain"
         )
     # Four digits, or steps of 0.1 mV.

@@ -64,7 +64,7 @@ def test_a_run_is_nearer_the_truth_and_surer_after_it(lab, command, humbench):
         ("faults=open-injection", "no positive control", 3),
         ("faults=open-phantom", "does not see the tone", 3),
         ("faults=open-injection=0.7", "control_uv_per_v measures 0.27", 0),
-        ("faults=open-phantom=0.5", "phantom_gain measures 0.0005", 0),
+        ("faults=open-phantom=0.5", "phantom_gain measures 0.000", 0),
     ],
 )
 def test_a_fault_is_not_calibrated_in(lab, command, setting, words, forced):

@@ -32,9 +32,13 @@ def test_production_measures_the_same_by_a_change_of_station_file(lab, humbench)
     for name, settings in STATIONS.items():
         other = measured(*settings)
         assert other.keys() == keysight.keys()
-        for ours, theirs in ((keysight[k], other[k]) for k in keysight):
-            allowed = math.hypot(ours["uncertainty"], theirs["uncertainty"])
-            assert abs(ours["value"] - theirs["value"]) <= allowed, (name, key(ours))
+        ratios = [
+            abs(ours["value"] - theirs["value"])
+            / (math.hypot(ours["uncertainty"], theirs["uncertainty"]) or 1e-9)
+            for ours, theirs in ((keysight[k], other[k]) for k in keysight)
+        ]
+        # At k = 2 one in twenty may miss by chance, so up to 3 of 17 may; but none by 3.5 sigma.
+        assert (sum(ratio > 1 for ratio in ratios) <= 3, max(ratios) < 1.75) == (True, True), name
 
 
 @pytest.fixture

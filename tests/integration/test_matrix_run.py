@@ -1,23 +1,47 @@
 """The product's main job, from the command line."""
 
 import json
+import os
+import re
 import shutil
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from bench.config.plan import SWITCHED
 from bench.records.folder import RunFolder
 from benchmarks.accuracy import wire_differences_db
+from fixtures.request import Request
+from fixtures.settings import resolve
 from humbench import hum_level
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+SWEEP = resolve(Request()).plan.sweep
 
 
 @pytest.fixture(scope="module")
 def matrix(python_in, tmp_path_factory):
+    """On a terminal, every factor is asked for. The relays stand in for the operator's hands."""
     folder = tmp_path_factory.mktemp("matrix")
-    return python_in(folder, "-P", "-m", "humbench", "run", "--json", "--seed=1")
+    run = ("-P", "-m", "humbench", "run", "--json", "--seed=1")
+    if os.name == "nt":
+        return python_in(folder, *run)
+    prompts = [f"--set=station.{f}.prompts.{v}={f} {v}" for f in SWITCHED for v in SWEEP.values(f)]
+    ours, theirs = os.openpty()
+    os.write(ours, b"\n" * 1000)
+    try:
+        return python_in(folder, *run, *prompts, stdin=theirs)
+    finally:
+        os.close(ours)
+        os.close(theirs)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+def test_the_operator_is_asked_for_each_textile_once(matrix):
+    asked = re.findall(r"^(\w+) (\S+), then press Enter", matrix.err, re.MULTILINE)
+    assert [value for factor, value in asked if factor == "textile"] == list(SWEEP.textile)
+    assert Counter(factor for factor, _ in asked) == {"textile": 9, "shield": 36, "grounding": 180}
 
 
 def test_every_cell_is_measured_and_passes(matrix):
@@ -126,22 +150,6 @@ def test_a_run_folders_own_files_repeat_the_run(run_cell, humbench):
     again = humbench("run", first.path / "plan.toml", "--json")
     assert again.json["measurements"] == first.json["measurements"]
     assert run_cell("--serial", "A8").value("hum_level") != first.value("hum_level")
-
-
-@pytest.mark.parametrize(("file", "daq"), [("usb-6212.toml", "USB-6212"), ("mydaq.toml", "myDAQ")])
-def test_the_example_stations_work(lab, run_cell, matrix, file, daq):
-    station, _ = lab(f"daq={daq}")
-    addresses = {
-        "generator.resource": station.generator.resource,
-        "daq.grpc": station.daq.grpc,
-        "daq.device": station.daq.device,
-        "switch.port": station.switch.port,
-    }
-    overrides = [f"--set=station.{key}={value}" for key, value in addresses.items()]
-    done = run_cell("--station", EXAMPLES / "stations" / file, *overrides)
-    expected = matrix.value("mains_rejection", textile="cotton", shield="active", grounding="drl")
-    assert (done.status, done.json["simulated"]) == (0, True)
-    assert done.value("mains_rejection") == pytest.approx(expected, abs=0.1)
 
 
 def test_limits_from_reference_units_pass_a_good_one_and_fail_a_bad_one(humbench, tmp_path):

@@ -45,6 +45,11 @@ def test_a_lowered_drive_does_not_flatter_r(drive_v):
     assert separated(drive_v).correlation("emg").value == pytest.approx(EMG_R, abs=1e-4)
 
 
+@pytest.mark.parametrize("phantom", [0.91, 1.09])
+def test_a_phantom_that_is_off_its_level_does_not_move_r(phantom):
+    assert separated(phantom=phantom).correlation("emg").value == pytest.approx(EMG_R, abs=1e-4)
+
+
 def test_the_lowest_line_owns_up_to_what_the_settling_fit_costs_it():
     """In a random walk, whose steps are white, so that the noise beside the line is no guess."""
     random = np.random.default_rng(3)

@@ -15,6 +15,7 @@ from bench.measuring.capture import Capture, Drive, Gain
 from bench.measuring.controls import check_control, check_monitor, measure_gain
 from bench.measuring.impedance import Reading, three_electrode
 from bench.measuring.noise import noise_peak_to_peak
+from bench.measuring.quantities import correlation
 from bench.measuring.response import gain, guard_benefit
 from bench.measuring.standard import common_mode_rejection, noise_peak_to_valley, recovery_time
 
@@ -140,3 +141,13 @@ def test_either_rail_is_watched(sign):
     spike[500] = 4 * sign
     assert clipped_share(spike, 4) == 1 / 1000
     assert is_clipped(sign * np.minimum(sine(2, 50.01), 2), 4)
+
+
+def test_r_owns_up_to_a_phantom_that_was_played_too_strong():
+    """With a signal s and unrelated noise n, R is s / √(s² + n²)."""
+    noise = np.random.default_rng(1).normal(0, 1e-3, len(TIME))
+    signal = sine(1.09e-3, 35)
+    strong = capture(sensor=signal + noise, reference=signal, drive=None, playing="tone")
+    found = correlation(replace(strong, gain=Gain(1, 0, phantom_share=1.09)))
+    flattery = 1.09 / math.hypot(1.09, 1) - 1 / math.hypot(1, 1)
+    assert found.terms["stimulus level"] == pytest.approx(flattery, rel=0.06)

@@ -75,8 +75,8 @@ def test_a_mistaken_flag_is_named(flags, words):
         ("bias = [1]", "bias = [2]", "shield.relays.active: closes the same relays as 'bias'"),
         ("relays = 32", "relays = 16", "textile.relays.crepe: .*its last is 15"),
         ("relays = 32", "relays = 30", "switch.relays: "),
-        ("gain = 0.001", "gain = 0,001", "line 27.*decimal mark"),
-        ('"usb-6212"', "“usb”", "line 4.*straight quotes"),
+        ("gain = 0.001", "gain = 0,001", "line 34.*decimal mark"),
+        ('"usb-6212"', "“usb”", "line 5.*straight quotes"),
     ],
 )
 def test_a_mistake_in_a_station_names_the_file_and_key(before, after, words):
