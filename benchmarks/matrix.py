@@ -14,7 +14,7 @@ import psutil
 from benchmarks._runs import HUMBENCH
 
 ROUNDS = 3
-TARGET_RATIO, TARGET_MB, TARGET_MINUTES = 20, 600, 20
+TARGET_RATIO, TARGET_MB, TARGET_MINUTES = 10, 600, 20
 _EMPTY = "import pytest\n\n@pytest.mark.parametrize('n', range(720))\ndef test_empty(n): pass\n"
 
 

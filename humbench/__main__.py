@@ -1,8 +1,8 @@
 """The `humbench` command: every kind of trouble becomes one line and an exit status."""
 
+import gc
 import io
 import json
-import os
 import re
 import sys
 import warnings
@@ -11,17 +11,12 @@ from humbench._shadowing import ShadowedError, refuse_shadows
 
 
 def main() -> int:
-    # The matrices are tiny, and BLAS threads would spin on them for nothing.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.filterwarnings("ignore", "DSA is deprecated")  # pyHanko imports it, whatever the key.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows log file may have no "≥".
     try:
-        refuse_shadows()
         return _run()
-    except ShadowedError as error:
-        return _complain(str(error), 2)
     except KeyboardInterrupt:
         return _complain("interrupted", 130)
 
@@ -58,5 +53,19 @@ def _complain(message: str, status: int) -> int:
     return status
 
 
+def program() -> int:
+    """`main`, in a process that ends with it."""
+    try:
+        refuse_shadows()
+    except ShadowedError as error:
+        return _complain(str(error), 2)
+    from bench.tuning import tune_process
+
+    tune_process()
+    status = main()
+    gc.freeze()  # Or Python would search all that it imported for cycles once more.
+    return status
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

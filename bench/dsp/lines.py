@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bench.arrays import Complexes, Floats
 DETECTION_RATIO = 10 ** (10 / 20)
 _TREND_TERMS = 4
 _NEIGHBOURS = 15
+_LONGEST_KEPT = 20_000
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,15 @@ def _phasors(count: int, rate_hz: float, frequencies_hz: Sequence[float]) -> Com
 def _design(count: int, rate_hz: float, frequencies_hz: Sequence[float]) -> Floats:
     """Rows of cosines, then sines, then a cubic that takes up offset and settling."""
     phasors = _phasors(count, rate_hz, frequencies_hz)
-    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _TREND_TERMS - 1)
-    return np.concatenate([phasors.real, phasors.imag, trend.T])
+    trend = _kept_trend(count) if count <= _LONGEST_KEPT else _trend(count)
+    return np.concatenate([phasors.real, phasors.imag, trend])
+
+
+def _trend(count: int) -> Floats:
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _TREND_TERMS - 1).T
+
+
+_kept_trend = lru_cache(maxsize=8)(_trend)
 
 
 def _solve(design: Floats, signal: Floats) -> Floats:
@@ -109,7 +118,12 @@ def find_fundamental(signal: Floats, rate_hz: float, near_hz: float, highest: in
     spectrum = np.abs(np.fft.rfft(signal - signal.mean(), 4 * count))
     step_hz = rate_hz / (4 * count)
     first, last = int(0.98 * near_hz / step_hz), int(1.02 * near_hz / step_hz) + 2
-    frequency_hz = (first + int(np.argmax(spectrum[first:last]))) * step_hz
+    peak = first + int(np.argmax(spectrum[first:last]))
+    frequency_hz = peak * step_hz
+    if 0 < peak < len(spectrum) - 1:
+        before, top, after = spectrum[peak - 1 : peak + 2]
+        if top > max(before, after):
+            frequency_hz += float(step_hz * (before - after) / (before - 2 * top + after) / 2)
     time_s = (np.arange(count) - count / 2) / rate_hz
     for _ in range(6):
         frequencies_hz = series(frequency_hz, rate_hz, highest)

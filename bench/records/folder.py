@@ -1,5 +1,6 @@
 """A run's folder on disk."""
 
+import io
 import re
 import secrets
 from collections.abc import Mapping
@@ -121,7 +122,9 @@ class RunFolder:
     def save_capture(self, capture: Capture) -> CaptureInfo:
         channels = {name: getattr(capture, name) for name in _CHANNELS}
         arrays = {name: np.float32(volts) for name, volts in channels.items() if volts is not None}
-        np.savez(self._capture_path(capture.name), allow_pickle=False, **arrays)
+        # Built in memory, as a zip file seeks back for each of its members.
+        np.savez(archive := io.BytesIO(), allow_pickle=False, **arrays)
+        self._capture_path(capture.name).write_bytes(archive.getbuffer())
         about = {field.name: getattr(capture, field.name) for field in fields(capture)}
         about |= {key: astuple(about[key]) for key in ("drive", "gain") if about[key]}
         info = CaptureInfo.model_validate(about)

@@ -1,5 +1,6 @@
 """The commands that test sensors."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -53,9 +54,9 @@ def run(
     as_json: Json = False,
 ) -> int:
     """Run a plan and write its run folder."""
-    from humbench.commands.run import run
+    from instruments.virtual.process import VirtualLab
 
-    request = request_of(
+    flags = dict(  # noqa: C408
         plan=plan,
         station=station[0] if station else None,
         serial=serial,
@@ -74,7 +75,11 @@ def run(
         trace=trace,
         replay=replay,
     )
-    return run(request, as_json, db, junit, station or ())
+    # The lab loads on another core while this process does.
+    with nullcontext() if station or replay else VirtualLab() as lab:
+        from humbench.commands.run import run
+
+        return run(request_of(**flags), as_json, db, junit, station or (), lab)
 
 
 @app.command()

@@ -81,7 +81,8 @@ def _arguments(files: Sequence[Path]) -> list[str]:
     return [
         *("-c", os.devnull, "--rootdir", root, "--confcutdir", root),
         *("--disable-plugin-autoload", "-p", "humbench.pytest_plugin", "-p", "no:cacheprovider"),
-        *("-p", "no:faulthandler", "--capture=sys", "--tb=line", "--no-summary", "-qq"),
+        *("-p", "no:faulthandler", "-p", "no:unraisableexception", "-p", "no:threadexception"),
+        *("--capture=sys", "--tb=line", "--no-summary", "-qq"),
         "--humbench-db=",
         *map(str, files),
     ]

@@ -13,8 +13,11 @@ from bench.records.outside import write_outside_runs
 from bench.store.address import parse
 from fixtures.attendant import Attendant
 from fixtures.indexing import index_if_asked
+from fixtures.link import Link
 from fixtures.request import Request
 from humbench.commands.executing import execute, execute_together
+from humbench.commands.printing import show_fitted
+from instruments.virtual.process import VirtualLab
 from reports.junit import junit_xml, unfinished_xml
 from reports.progress import Progress
 from reports.summary import summary_lines
@@ -23,7 +26,12 @@ _BULKY = {"planned", "results", "captures"}
 
 
 def run(
-    request: Request, as_json: bool, db: str | None, junit: Path | None, stations: Sequence[Path]
+    request: Request,
+    as_json: bool,
+    db: str | None,
+    junit: Path | None,
+    stations: Sequence[Path],
+    lab: VirtualLab | None,
 ) -> int:
     if junit:
         write_outside_runs(junit, unfinished_xml(), "--junit")
@@ -32,13 +40,13 @@ def run(
     if len(stations) > 1:
         record, path = execute_together(request, stations)
     else:
-        record, path = execute(request, Attendant(Progress(Console(file=sys.stderr))))
+        attendant = Attendant(Progress(Console(file=sys.stderr)))
+        attendant.link = Link(early=lab)
+        record, path = execute(request, attendant)
     if as_json:
         document = json.loads(record.model_dump_json(exclude=_BULKY))
         print(json.dumps({**document, "path": str(path)}))
-    console = Console(stderr=as_json)
-    for line in summary_lines(record, path, console.width if console.is_terminal else 200):
-        console.print(line, soft_wrap=True)
+    show_fitted(lambda width: summary_lines(record, path, width), stderr=as_json)
     if junit:
         try:
             write_outside_runs(junit, junit_xml(record), "--junit")

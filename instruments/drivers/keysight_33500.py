@@ -1,13 +1,15 @@
 """Keysight (Agilent) 33500B waveform generators with two arbitrary channels."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from bench.config.station import GeneratorSetup
+from bench.errors import BenchError
 from bench.records.model import Identity
 from bench.signals.waveform import Waveform
-from instruments.drivers.read_back import Near
+from instruments.drivers.read_back import Near, Value, confirm
 from instruments.drivers.scpi_link import ScpiLink
 from instruments.wires import Wires
 
@@ -21,6 +23,7 @@ class Keysight33500:
     def __init__(self, setup: GeneratorSetup, wires: Wires) -> None:
         self._link = ScpiLink("generator", setup, wires)
         self._read_back: dict[str, str] = {}
+        self._held: dict[int, dict[str, Value]] = {}
 
     def connect(self) -> Identity:
         identity = self._link.identify(MODELS)
@@ -30,6 +33,7 @@ class Keysight33500:
 
     def load(self, channel: int, waveforms: Sequence[Waveform]) -> None:
         source = f"SOUR{channel}"
+        self._held.pop(channel, None)
         # Left at 50 Ω, the generator would put twice the amplitude on a high impedance.
         self._read_back |= self._link.set(
             {f"OUTP{channel}:LOAD": "INF", f"{source}:VOLT:UNIT": "VPP", "FORM:BORD": "SWAP"},
@@ -43,28 +47,44 @@ class Keysight33500:
 
     def play(self, channel: int, waveform: Waveform, scale: float) -> None:
         source = f"SOUR{channel}"
-        answers = self._link.set(
-            {
-                f"{source}:FUNC:ARB": waveform.name,
-                f"{source}:FUNC": "ARB",
-                f"{source}:FUNC:ARB:FILT": "NORM",
-                # Levels read back to four digits; rates to many more.
-                f"{source}:FUNC:ARB:SRAT": Near(waveform.rate_hz, 1e-8),
-                f"{source}:VOLT": Near(waveform.span_v * scale, 1e-3),
-                f"{source}:VOLT:OFFS": Near(round(waveform.middle_v * scale, 6), 1e-3, 1e-3),
-            },
-            first=(f"OUTP{channel} 0", f"{source}:VOLT:OFFS 0"),
-        )
+        settings: dict[str, Value] = {
+            f"{source}:FUNC:ARB": waveform.name,
+            f"{source}:FUNC": "ARB",
+            f"{source}:FUNC:ARB:FILT": "NORM",
+            # Levels read back to four digits; rates to many more.
+            f"{source}:FUNC:ARB:SRAT": Near(waveform.rate_hz, 1e-8),
+            f"{source}:VOLT": Near(waveform.span_v * scale, 1e-3),
+            f"{source}:VOLT:OFFS": Near(round(waveform.middle_v * scale, 6), 1e-3, 1e-3),
+        }
+        if self._held.pop(channel, None) == settings:
+            self._resume(channel, settings)
+            return
+        answers = self._link.set(settings, first=(f"OUTP{channel} 0", f"{source}:VOLT:OFFS 0"))
         rate, span, offset = (float(answer) for answer in list(answers.values())[-3:])
         played = f"{span:.4g} Vpp, {offset:.3g} V offset, {rate:.9g} Sa/s"
         self._read_back[f"{source} {waveform.name}, last"] = played
         # Only now: a refused level is clamped, not ignored, and must never reach the phantom.
         self._link.set({f"OUTP{channel}": "1"})
+        self._held[channel] = settings
+
+    def _resume(self, channel: int, settings: dict[str, Value]) -> None:
+        """Switch on what the channel was last proved to hold, and see that it still does."""
+        wanted = {f"OUTP{channel}": "1", **settings}
+        try:
+            answers = self._link.do(f"OUTP{channel} 1", *(f"{header}?" for header in wanted))
+            for (header, value), answer in zip(wanted.items(), answers, strict=True):
+                confirm(self._link.where, header, value, answer)
+        except BenchError:
+            with suppress(BenchError):
+                self.stop(channel)
+            raise
+        self._held[channel] = settings
 
     def stop(self, channel: int) -> None:
         self._link.set({f"OUTP{channel}": "0"})
 
     def make_safe(self) -> None:
+        self._held.clear()
         # Old errors must not be mistaken for a failure to switch off.
         self._link.set({"OUTP1": "0", "OUTP2": "0"}, first=("*CLS",))
 

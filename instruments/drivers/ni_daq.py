@@ -62,14 +62,18 @@ class NiDaq:
             if count != self._length:
                 port.set_length(count)
                 self._length = count
+            # A read starts a stopped task by itself, and stops it after its last sample.
+            in_pieces = len(sizes) > 1
             try:
-                port.start()
+                if in_pieces:
+                    port.start()
                 pieces = [port.read(size, size / rate_hz + self._setup.timeout_s) for size in sizes]
             except BaseException:
                 with suppress(PortError):
                     port.stop()
                 raise
-            port.stop()
+            if in_pieces:
+                port.stop()
         volts = np.concatenate(pieces, axis=1)
         if not np.isfinite(volts).all():
             raise BenchError(

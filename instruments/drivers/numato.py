@@ -97,7 +97,8 @@ class Numato:
         try:
             self._port.write(f"{command}\r".encode())
             stale, self._awaiting_reply = self._awaiting_reply, True
-            lines = self._reply()
+            # A reply is at least the echo, but an old one may be shorter.
+            lines = self._reply(0 if stale or not command else len(command) + 2)
             # After a timeout or Ctrl-C an old reply may come first. The echo tells them apart.
             if stale and lines[:1] != [command]:
                 lines = self._reply()
@@ -112,8 +113,8 @@ class Numato:
         self._wires.spend(EXCHANGE_S)
         return " ".join(lines[1:])
 
-    def _reply(self) -> list[str]:
-        reply = self._port.read_until(b">", 256)
+    def _reply(self, least: int = 0) -> list[str]:
+        reply = self._port.read_until(b">", 256, least)
         if not reply.endswith(b">"):
             raise PortError("timed out")
         return [line for line in re.split(r"[\r\n]+", reply[:-1].decode("latin-1")) if line]

@@ -26,10 +26,16 @@ class SerialPort:
         with self._opened() as port:
             port.write(message)
 
-    def read_until(self, end: bytes, most: int) -> bytes:
-        """Up to and including `end`; without it, if the time or the room ran out first."""
+    def read_until(self, end: bytes, most: int, least: int = 0) -> bytes:
+        """Up to and including `end`; without it, if the time or the room ran out first.
+
+        The first `least` bytes are taken in one go, which is far quicker than one by one.
+        """
         with self._opened() as port:
-            return bytes(port.read_until(end, most))
+            head = bytes(port.read(least)) if least else b""
+            if len(head) < least:
+                return head
+            return head + bytes(port.read_until(end, most - least))
 
     def listen(self) -> None:
         """Keep all that comes from now on. The system's own buffer holds only some kilobytes."""
@@ -47,7 +53,10 @@ class SerialPort:
             if self._listener:
                 self.heard(0)
         port, self._port = self._port, None
-        if port is not None:
+        if port is not None and self._name.startswith("socket://"):
+            # pyserial sleeps for 0.3 s once it has closed a socket.
+            threading.Thread(target=port.close, daemon=True).start()
+        elif port is not None:
             with suppress(OSError):
                 port.close()
 

@@ -1,73 +1,58 @@
-"""Starting and stopping the simulated lab in a process of its own."""
+"""The simulated lab in a process of its own. This module is light, so the lab can start early."""
 
 import json
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import Self
 
 from bench.errors import BenchError
-from instruments.virtual.rig import Rig
-from instruments.virtual.wiring import Addresses
-
-_STOP_S = 5.0
 
 
 class VirtualLab:
-    """A lab that is starting or serving. It answers each rig that it is sent with its addresses."""
+    """It starts at once, so the caller can work meanwhile, and serves once it is sent a rig."""
 
-    def __init__(self, rigs_in: IO[bytes], addresses_out: IO[bytes], log: IO[bytes]) -> None:
-        self._rigs_in, self._addresses_out, self._log = rigs_in, addresses_out, log
-
-    def fit(self, rig: Rig) -> None:
-        """Put this rig's unit on the bench."""
-        with suppress(OSError):
-            self._rigs_in.write(rig.model_dump_json().encode() + b"\n")
-            self._rigs_in.flush()
-
-    def addresses(self) -> Addresses:
-        """Wait until the latest unit is on."""
-        if line := self._addresses_out.readline():
-            return Addresses(**json.loads(line))
-        self._log.seek(0)
-        said = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
-        raise BenchError(f"the virtual bench did not start ({said}). Check the rig")
-
-
-@contextmanager
-def virtual_lab(rig: Rig) -> Iterator[VirtualLab]:
-    """Yields at once, so that the caller can work while the lab starts."""
-    # Its matrices are tiny, and BLAS threads would only compete with the tests.
-    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
             [sys.executable, "-m", "instruments.virtual"],
             cwd=Path(__file__).parents[2],
-            env=environment,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=log,
+            stderr=self._log,
             # Ctrl-C must not reach the lab: the run still has to switch its outputs off.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        assert process.stdin
-        assert process.stdout
-        rig_in, addresses_out = process.stdin, process.stdout
-        try:
-            lab = VirtualLab(rig_in, addresses_out, log)
-            lab.fit(rig)
-            yield lab
-        finally:
+        assert self._process.stdin
+        assert self._process.stdout
+        self._rigs_in, self._addresses_out = self._process.stdin, self._process.stdout
+
+    def fit(self, rig_json: str) -> None:
+        """Put this rig's unit on the bench."""
+        with suppress(OSError):
+            self._rigs_in.write(rig_json.encode() + b"\n")
+            self._rigs_in.flush()
+
+    def addresses(self) -> dict[str, str]:
+        """Each role's, once the latest unit is on."""
+        if line := self._addresses_out.readline():
+            return dict(json.loads(line))
+        self._log.seek(0)
+        said = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        raise BenchError(f"the virtual bench did not start ({said}). Check the rig")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """The lab keeps nothing, so there is nothing to wait for."""
+        self._process.kill()
+        self._process.wait()
+        for stream in (self._rigs_in, self._addresses_out, self._log):
             with suppress(OSError):
-                rig_in.close()
-            try:
-                process.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
-            addresses_out.close()
+                stream.close()

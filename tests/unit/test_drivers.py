@@ -104,6 +104,24 @@ def test_generator_is_not_switched_on_with_a_level_that_reads_back_wrong():
         driver.play(2, WAVE, 2.0)
 
 
+def test_generator_goes_off_again_if_what_it_held_has_been_changed():
+    again = (
+        b":OUTP2 1;:OUTP2?;:SOUR2:FUNC:ARB?;:SOUR2:FUNC?;:SOUR2:FUNC:ARB:FILT?;"
+        b":SOUR2:FUNC:ARB:SRAT?;:SOUR2:VOLT?;:SOUR2:VOLT:OFFS?;:SYST:ERR?\n"
+    )
+    with generator(
+        (SETTINGS, b'"W";ARB;NORM;1000;6;3;' + OK),
+        (b":OUTP2 1;:OUTP2?;:SYST:ERR?\n", b"1;" + OK),
+        (again, b'1;"W";ARB;NORM;1000;6;3;' + OK),
+        (again, b'1;"W";ARB;NORM;1000;7;3;' + OK),
+        (b":OUTP2 0;:OUTP2?;:SYST:ERR?\n", b"0;" + OK),
+    ) as driver:
+        driver.play(2, WAVE, 2.0)
+        driver.play(2, WAVE, 2.0)
+        with pytest.raises(BenchError, match="VOLT back as 7"):
+            driver.play(2, WAVE, 2.0)
+
+
 def test_every_queued_error_is_named():
     with (
         generator(

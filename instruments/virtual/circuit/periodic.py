@@ -51,9 +51,16 @@ class Series:
         whole = position.astype(np.intp)
         x = position - whole
         a, b, c, d = (table[step:].take(whole) for step in range(4))
-        cubic = (d - a) / 6 + (b - c) / 2
+        # Horner's rule, in place: this is the virtual bench's inner loop.
+        volts = d - a
+        volts += 3 * (b - c)
+        volts /= 6
         square = (a + c) / 2 - b
-        return np.asarray(b + x * (c - b - square - cubic + x * (square + x * cubic)))
+        c -= b + square + volts
+        for term in (square, c, b):
+            volts *= x
+            volts += term
+        return np.asarray(volts)
 
 
 CONSTANT = Series(0.0, np.array([0]), np.array([1 + 0j]))

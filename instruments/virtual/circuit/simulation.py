@@ -42,9 +42,12 @@ class Simulation:
     def drive(self, source: str, terms: Sequence[Term], time_s: float) -> None:
         if self._deviation:
             self._deviation.commit(time_s)
-        before = self._volts_at(time_s)
+        # The other sources go on as they were, so only this one's step has to ring.
+        step_v = self._steady_at(time_s, source)
         self._terms[source] = terms
-        self._anchor(before, time_s)
+        step_v -= self._steady_at(time_s, source)
+        self._ringing = self.modes.amplitudes(self._ringing_at(time_s) + step_v)
+        self._since_s = time_s
 
     def sample(self, instants_s: Mapping[str, Floats]) -> dict[str, Floats]:
         """Each named node's voltage at its own instants, none before the last change."""
@@ -77,14 +80,14 @@ class Simulation:
             self.equations, next(railed, None), self._linear, start_v, self._since_s, _STEP_S
         )
 
-    def _playing(self) -> list[tuple[str, Term, Complexes]]:
+    def _playing(self, only: str | None = None) -> list[tuple[str, Term, Complexes]]:
         """Each term, with the phasors that it raises at every node."""
         if len(self._responses) > _REMEMBERED_RESPONSES:
             self._responses.clear()
             self._tables.clear()
         playing = []
         for source, terms in self._terms.items():
-            for term in terms:
+            for term in terms if only in (None, source) else ():
                 key, series = (source, term.series), term.series
                 if key not in self._responses:
                     gains = self.modes.response(
@@ -94,16 +97,18 @@ class Simulation:
                 playing.append((source, term, self._responses[key]))
         return playing
 
-    def _steady_at(self, time_s: float) -> Floats:
+    def _steady_at(self, time_s: float, only: str | None = None) -> Floats:
         volts = np.zeros(len(self.equations.nodes))
-        for _, term, phasors in self._playing():
+        for _, term, phasors in self._playing(only):
             volts += term.scale * (term.series.rotation(time_s - term.start_s) @ phasors).real
         return volts
 
-    def _volts_at(self, time_s: float) -> Floats:
+    def _ringing_at(self, time_s: float) -> Floats:
         left = self._ringing * np.exp(self._decays * max(0.0, time_s - self._since_s))
-        ringing_v: Floats = (self.modes.shapes @ left).real
-        return self._steady_at(time_s) + ringing_v
+        return np.asarray((self.modes.shapes @ left).real)
+
+    def _volts_at(self, time_s: float) -> Floats:
+        return self._steady_at(time_s) + self._ringing_at(time_s)
 
     def _anchor(self, volts: Floats, time_s: float) -> None:
         self._ringing = self.modes.amplitudes(volts - self._steady_at(time_s))
@@ -124,10 +129,13 @@ class Simulation:
         sizes = self.modes.shapes[row] * self._ringing
         alive = np.abs(sizes) * np.exp(self._decays.real * elapsed_s[0]) > _GONE_V
         for size, decay in zip(sizes[alive], self._decays[alive], strict=True):
+            # Most modes are gone within the first few samples.
+            lasts_s = np.log(_GONE_V / abs(size)) / decay.real if decay.real else np.inf
+            end = np.searchsorted(elapsed_s, lasts_s, "right")
             if abs(decay.imag) < 1e-9:
-                volts += size.real * np.exp(decay.real * elapsed_s)
+                volts[:end] += size.real * np.exp(decay.real * elapsed_s[:end])
             else:
-                volts += (size * np.exp(decay * elapsed_s)).real
+                volts[:end] += (size * np.exp(decay * elapsed_s[:end])).real
         return volts
 
     def _reach_v(self, amplifier: Amplifier) -> float:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 Parameter = str | bytes
 Handler = Callable[[int, Sequence[Parameter]], str | None]
@@ -79,6 +79,7 @@ def split_message(buffer: bytes | bytearray) -> tuple[list[list[Parameter]], int
     return None
 
 
+@cache
 def _forms(mnemonic: str) -> tuple[str, str]:
     return "".join(letter for letter in mnemonic if not letter.islower()), mnemonic.upper()
 

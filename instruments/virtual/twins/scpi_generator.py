@@ -36,7 +36,7 @@ class ScpiGenerator(ABC):
         """Carry out and remove the whole messages in the buffer, and return their replies."""
         self._wiring.check_link()
         replies = b""
-        while found := scpi.split_message(buffer):
+        while buffer and (found := scpi.split_message(buffer)):
             commands, length = found
             del buffer[:length]
             self._wiring.spend_on(length)
@@ -120,9 +120,10 @@ class ScpiGenerator(ABC):
                 raise ScpiError(-221, "amplitude units changed to Vpp")
             return
         low, high = self._span(output, name)
-        named = {"MIN": low, "MAX": high, "DEF": getattr(self._fresh(), name)}
-        word = scpi.keyword(text, "MINimum", "MAXimum", "DEFault")
-        value = named[word] if word else _held(output, name, text)
+        if word := scpi.keyword(text, "MINimum", "MAXimum", "DEFault"):
+            value = {"MIN": low, "MAX": high, "DEF": getattr(self._fresh(), name)}[word]
+        else:
+            value = _held(output, name, text)
         setattr(output, name, min(max(value, low), high))
         if not math.isclose(value, getattr(output, name), rel_tol=1e-9):
             self._clamped("upper" if value > high else "lower")
