@@ -123,7 +123,7 @@ class Capturing(Section):
     eog_s: Seconds = 4.0
     activity_s: Annotated[Number, Field(ge=10, le=240)] = 180.0
     segment_s: Seconds | None = None
-    composite_settle_s: Pause = 1.2
+    composite_settle_s: Pause = 0.4
     composite_loops: Annotated[Whole, Field(ge=2, le=100)] = 2
     longest_loops: Annotated[Whole, Field(ge=2, le=300)] = 8
 
