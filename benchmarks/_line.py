@@ -12,10 +12,10 @@ from pathlib import Path
 
 from bench.records.folder import settings_toml
 from bench.records.model import Record
-from fixtures.request import Request
-from fixtures.settings import Settings, resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import Settings, resolve
 from humbench.commands.executing import execute
-from instruments.virtual.server import serving
+from instruments.virtual.serving.server import serving
 
 
 @dataclass(frozen=True)

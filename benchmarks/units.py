@@ -10,8 +10,8 @@ from pathlib import Path
 
 from bench.config.plan import SWITCHED
 from benchmarks._line import run_all, units
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
 
 TARGET = 0.95
 

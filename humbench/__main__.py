@@ -32,7 +32,8 @@ def _run() -> int:
     except typer.Abort:
         raise KeyboardInterrupt from None
     except typer.TyperException as error:
-        return _complain(f"{error.format_message()} See humbench --help.", 2)
+        command = getattr(getattr(error, "ctx", None), "command_path", "humbench")
+        return _complain(f"{error.format_message().rstrip('.')}; see {command} --help.", 2)
     except InputError as error:
         return _complain(str(error), 2)
     except BenchError as error:

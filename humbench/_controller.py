@@ -71,8 +71,8 @@ class Controller:
             outputs[0] = {"path": found[0]}
         from bench.errors import InputError
         from bench.judging.verdicts import EXIT_CODES
-        from fixtures.indexing import index_if_asked
-        from fixtures.parallel import join
+        from fixtures.hooks.parallel import join
+        from fixtures.keeping.indexing import index_if_asked
 
         try:
             self.record, self.path = join(outputs, self.interrupted)
@@ -85,7 +85,7 @@ class Controller:
         if self.refusal:
             terminalreporter.line(f"humbench: {self.refusal}")
         elif self.record and self.path:
-            from reports.summary import summary_lines
+            from reports.run.summary import summary_lines
 
             terminalreporter.section("humbench")
             for line in summary_lines(self.record, self.path, terminalreporter._tw.fullwidth):

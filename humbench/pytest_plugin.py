@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fixtures.hardware.rig import Rig
     from fixtures.hardware.shared import SharedCaptures
     from fixtures.hardware.stimulus import Mains, Phantom
-    from fixtures.plugin import BenchPlugin
+    from fixtures.hooks.plugin import BenchPlugin
     from fixtures.session import Session
 
 RUNNER = "humbench-runner"
@@ -57,8 +57,8 @@ def _runner(config: pytest.Config) -> "BenchPlugin":
     runner: Any = config.pluginmanager.get_plugin(RUNNER)
     if runner is None:
         refuse_shadows()
-        from fixtures.plugin import BenchPlugin
-        from fixtures.workers import request_and_share
+        from fixtures.hooks.plugin import BenchPlugin
+        from fixtures.hooks.workers import request_and_share
 
         flags: dict[str, Any] = {name: config.getoption(f"humbench_{name}") for name in HELP}
         worker = getattr(config, "workerinput", {})

@@ -12,7 +12,7 @@ import numpy as np
 from bench.arrays import Floats
 from bench.config.plan import COMPOSITE
 from reports import wording
-from reports.stored import View
+from reports.run.stored import View
 from reports.templating import render
 
 WIDTH, HEIGHT = 400, 150

@@ -97,8 +97,8 @@ def shared():
 
 @pytest.fixture(scope="session")
 def make_rig():
-    from fixtures.request import Request
-    from fixtures.settings import resolve
+    from fixtures.preparing.request import Request
+    from fixtures.preparing.settings import resolve
 
     return lambda *settings, **flags: (
         resolve(Request(set=[f"virtual.{s}" for s in settings], seed=1, **flags), False).rig
@@ -111,7 +111,7 @@ def lab(make_rig, tmp_path):
     from contextlib import ExitStack
 
     from bench.records.folder import settings_toml
-    from instruments.virtual.server import serving
+    from instruments.virtual.serving.server import serving
     from instruments.virtual.wiring import station_for
 
     def start(*settings, **flags):

@@ -1,21 +1,17 @@
 """Reading a small table as spreadsheets really save it."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
+from bench.config.encodings import marked_encoding
 from bench.config.toml_file import MAX_BYTES
 from bench.errors import InputError, suggest
 
 Row = tuple[int, dict[str, str | float]]
 
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
 # Not a spreadsheet's #N/A or #####, which stands for a value that was lost.
@@ -80,7 +76,7 @@ def _text(path: Path) -> str:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1_000_000} MB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook; save it as CSV")
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8-sig")
+    encoding = marked_encoding(data) or "utf-8-sig"
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding, errors="replace")

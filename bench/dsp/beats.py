@@ -117,11 +117,6 @@ def template_correlation(template: Floats, reference_template: Floats) -> float:
     return float(np.corrcoef(first, second)[0, 1])
 
 
-def beat_correlations(beats: Floats, template: Floats) -> Floats:
-    """Pearson's R of each row of `aligned_beats` with a template, its own or another channel's."""
-    return np.array([template_correlation(beat, template) for beat in beats], dtype=np.float64)
-
-
 def _band(signal: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
     """The band-passed signal, less the filter's reach at each end."""
     from scipy.signal import firwin, oaconvolve

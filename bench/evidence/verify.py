@@ -12,6 +12,7 @@ from bench.config.toml_file import read_toml
 from bench.errors import InputError
 from bench.evidence import seal
 from bench.evidence.recompute import Recomputation, recompute
+from bench.extras import missing_extra
 from bench.records.folder import JOURNAL, RunFolder
 from bench.records.model import Record
 
@@ -64,7 +65,7 @@ def _check_signatures(path: Path, trust: Sequence[Path], found: Verification) ->
     try:
         from bench.evidence.signatures import check_signatures, load_certificates
     except ImportError:
-        raise InputError('signatures need their extra: pip install ".[pdf]" in a clone') from None
+        raise missing_extra("pdf", "checking a signature") from None
     signatures = list(check_signatures(path, load_certificates(trust, "--trust")))
     found.signatures = [vars(signature) for signature in signatures]
     found.problems += [Problem("signature", s.file, s.problem) for s in signatures if not s.valid]

@@ -19,8 +19,12 @@ def check_outside_runs(file: Path, flag: str) -> None:
 def check_new(file: Path, flag: str, force: bool) -> None:
     """Before any work is done: the file may be written, and replaces none unless forced."""
     check_outside_runs(file, flag)
-    if os.path.lexists(file) and not force:
-        raise InputError(f"{flag}: {file} exists; name another, or add --force to replace it")
+    real = os.path.realpath(file)
+    if os.path.lexists(file) or os.path.lexists(real):
+        if not os.path.isfile(real):  # noqa: PTH113  Path's raises for a name that is too long.
+            raise InputError(f"{flag}: {file} is not a file; name one")
+        if not force:
+            raise InputError(f"{flag}: {file} exists; name another, or add --force to replace it")
 
 
 def write_outside_runs(file: Path, content: str | bytes, flag: str) -> None:

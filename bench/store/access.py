@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bench.errors import InputError
+from bench.extras import missing_extra
 from bench.store.address import Address, locate, parse
 from bench.store.rows import Run, Selection
 
@@ -21,10 +22,7 @@ def require_extra(address: Address | None = None) -> None:
     server = ["psycopg"] if address and address.file is None else []
     for module in ("sqlalchemy", "alembic", *server):
         if find_spec(module) is None:
-            raise InputError(
-                f'the store needs {module}; install it with `pip install ".[store]"` in'
-                " humbench's source folder"
-            )
+            raise missing_extra("store", "the store")
 
 
 def index_run(folder: Path, url: str, patience_s: float = PATIENCE_S) -> str | None:

@@ -1,14 +1,38 @@
 """The command line. Each command imports its module only when it runs, to keep --help quick."""
 
 from importlib import metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from humbench.cli import cleaning, evidence, modelling, quality, recordings, setting_up, testing
+from humbench.cli import evidence, modelling, quality, recordings, setting_up, testing
+
+_JOBS = {
+    "Test sensors": testing.app,
+    "Set up a bench": setting_up.app,
+    "Study many runs": quality.app,
+    "Make and check evidence": evidence.app,
+    "Work on recordings": recordings.app,
+    "Model the circuit": modelling.app,
+}
+
+
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        widest = max(map(len, self.commands))
+        for job, group in _JOBS.items():
+            names = [each.callback.__name__ for each in group.registered_commands if each.callback]
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(name.ljust(widest), self.commands[name].help or "") for name in names]
+                )
+
 
 app = typer.Typer(
-    help="Test how well ECG and EMG sensors reject mains hum.",
+    cls=_ByJob,
+    help="Test how well ECG and EMG sensors reject mains hum. To begin, try `humbench run"
+    " production`: with no --station, the bench is simulated.",
     epilog="Exit status: 0 pass, 1 fail, 2 bad input, 3 bench error, 4 inconclusive,"
     " 130 interrupted.",
     add_completion=False,
@@ -16,8 +40,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for group in (testing, setting_up, quality, evidence, recordings, cleaning, modelling):
-    app.add_typer(group.app)
+for group in _JOBS.values():
+    app.add_typer(group)
 
 
 @app.callback(invoke_without_command=True)

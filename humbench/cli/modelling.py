@@ -8,13 +8,15 @@ import typer
 from humbench.cli.options import (
     Faults,
     Force,
+    Groundings,
     Json,
     Out,
     Overrides,
     Plan,
     Rig,
     Serial,
-    flag,
+    Shields,
+    Textiles,
     request_of,
 )
 
@@ -94,9 +96,9 @@ def predict(
     rejection: Annotated[
         float | None, typer.Option(metavar="DB", help="The mains rejection to be met.")
     ] = None,
-    textile: Annotated[list[str] | None, flag("textile")] = None,
-    shield: Annotated[list[str] | None, flag("shield")] = None,
-    grounding: Annotated[list[str] | None, flag("grounding")] = None,
+    textile: Textiles = None,
+    shield: Shields = None,
+    grounding: Groundings = None,
     overrides: Overrides = None,
     serial: Serial = None,
     fault: Faults = None,

@@ -18,7 +18,7 @@ def flag(name: str) -> Any:
 
 
 def request_of(**flags: Any) -> Any:
-    from fixtures.request import Request
+    from fixtures.preparing.request import Request
 
     return Request(**{name: value for name, value in flags.items() if value is not None})
 
@@ -37,6 +37,13 @@ Runs = Annotated[
 ]
 Out = Annotated[Path | None, flag("out")]
 Serial = Annotated[str | None, flag("serial")]
+Revision = Annotated[str | None, flag("revision")]
+Lot = Annotated[str | None, flag("lot")]
+Operator = Annotated[str | None, flag("operator")]
+Db = Annotated[str | None, flag("db")]
+Textiles = Annotated[list[str] | None, flag("textile")]
+Shields = Annotated[list[str] | None, flag("shield")]
+Groundings = Annotated[list[str] | None, flag("grounding")]
 Overrides = Annotated[list[str] | None, flag("set")]
 Rig = Annotated[str | None, flag("rig")]
 Seed = Annotated[int | None, flag("seed")]
@@ -45,4 +52,4 @@ Trace = Annotated[Path | None, flag("trace")]
 Station = Annotated[Path | None, flag("station")]
 Junit = Annotated[Path | None, option("junit", "FILE", "Write the results as JUnit XML.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the --out file if it exists.")]

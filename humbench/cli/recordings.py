@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from humbench.cli.options import Json, option
+from humbench.cli.options import Force, Json, option
 
 app = typer.Typer()
 
@@ -63,3 +63,32 @@ def analyze(
     return analyze(
         file, options, channel or (), (reference, noise_reference), judging, html, as_json
     )
+
+
+@app.command()
+def clean(
+    file: File,
+    out: Annotated[Path, option("out", "FILE.csv", "Where the cleaned channels go.")],
+    filter: Annotated[
+        str, option("filter", "F", "Like notch or comb. The default is tracking.")
+    ] = "tracking",
+    rate: Rate = None,
+    mains: Annotated[
+        float | None, option("mains", "HZ", "Without it, 50 or 60 Hz is found in each channel.")
+    ] = None,
+    unit: Unit = None,
+    channel: Channels = None,
+    noise_reference: Annotated[
+        str | None, option("noise-reference", "NAME", "A channel of the hum alone, for nlms.")
+    ] = None,
+    decimal: Decimal = None,
+    time_unit: TimeUnit = None,
+    encoding: Encoding = None,
+    force: Force = False,
+) -> int:
+    """Take the mains hum out of a recording, and write it as CSV."""
+    from bench.recordings import ReadOptions
+    from humbench.commands.clean import Choice, clean
+
+    options = ReadOptions(rate, unit, decimal, time_unit, encoding)
+    return clean(file, options, channel or (), Choice(filter, mains, noise_reference), out, force)

@@ -84,7 +84,7 @@ def calibrate(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Measure the paths' gains by loop-back, and store them in the station file."""
+    """Measure the paths by loop-back, into the station file."""
     from humbench.commands.calibrate import calibrate
 
     flags = {"station": station, "set": overrides, "trace": trace, "rig": rig, "seed": seed}
@@ -109,7 +109,7 @@ def contract(
     fault: Faults = None,
     as_json: Json = False,
 ) -> int:
-    """Prove that each driver and its instrument do what their role requires."""
+    """Prove that each instrument does what its role requires."""
     from humbench.commands.contract import contract
 
     flags = {"station": station, "set": overrides, "trace": trace, "rig": rig, "seed": seed}

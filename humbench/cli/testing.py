@@ -7,17 +7,24 @@ from typing import Annotated
 import typer
 
 from humbench.cli.options import (
+    Db,
     Faults,
+    Groundings,
     Json,
     Junit,
     LinePlan,
+    Lot,
+    Operator,
     Out,
     Overrides,
     Plan,
+    Revision,
     Rig,
     Seed,
     Serial,
+    Shields,
     Station,
+    Textiles,
     Trace,
     flag,
     option,
@@ -35,15 +42,15 @@ def run(
         option("station", "FILE", "The instruments; else simulated. Several share the work."),
     ] = None,
     serial: Serial = None,
-    revision: Annotated[str | None, flag("revision")] = None,
-    lot: Annotated[str | None, flag("lot")] = None,
-    operator: Annotated[str | None, flag("operator")] = None,
+    revision: Revision = None,
+    lot: Lot = None,
+    operator: Operator = None,
     out: Out = None,
-    db: Annotated[str | None, flag("db")] = None,
+    db: Db = None,
     junit: Junit = None,
-    textile: Annotated[list[str] | None, flag("textile")] = None,
-    shield: Annotated[list[str] | None, flag("shield")] = None,
-    grounding: Annotated[list[str] | None, flag("grounding")] = None,
+    textile: Textiles = None,
+    shield: Shields = None,
+    grounding: Groundings = None,
     overrides: Overrides = None,
     rig: Rig = None,
     seed: Seed = None,
@@ -54,7 +61,7 @@ def run(
     as_json: Json = False,
 ) -> int:
     """Run a plan and write its run folder."""
-    from instruments.virtual.process import VirtualLab
+    from instruments.virtual.serving.process import VirtualLab
 
     flags = dict(  # noqa: C408
         plan=plan,
@@ -86,11 +93,11 @@ def run(
 def panel(
     plan: LinePlan = "production",
     station: Station = None,
-    revision: Annotated[str | None, flag("revision")] = None,
-    lot: Annotated[str | None, flag("lot")] = None,
-    operator: Annotated[str | None, flag("operator")] = None,
+    revision: Revision = None,
+    lot: Lot = None,
+    operator: Operator = None,
     out: Out = None,
-    db: Annotated[str | None, flag("db")] = None,
+    db: Db = None,
     overrides: Overrides = None,
     rig: Rig = None,
     fault: Faults = None,

@@ -1,12 +1,11 @@
 """`humbench analyze`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console, RenderableType
 from rich.text import Text
 
 from bench.analysing.analysis import Analysis, analyse
@@ -17,9 +16,11 @@ from bench.config.plan import PLANS, Plan, build_plan
 from bench.errors import InputError
 from bench.judging.verdicts import EXIT_CODES
 from bench.recordings import ReadOptions, read
-from bench.records.folder import replace_file
-from reports.analysis import analysis_json, analysis_lines, analysis_page
-from reports.summary import summary_lines
+from bench.records.model import Record
+from bench.records.outside import write_outside_runs
+from humbench.commands.printing import print_json, show
+from reports.recordings.analysis import analysis_json, analysis_lines, analysis_page
+from reports.run.summary import summary_lines
 
 _MOST_DOUBTS = 8
 
@@ -51,6 +52,31 @@ class Judging:
         return Stated(self.gain, self.drive_v, conditions)
 
 
+@dataclass(frozen=True)
+class _Judged:
+    record: Record
+    path: Path
+
+    @property
+    def doubts(self) -> list[str]:
+        return [result.message for result in self.record.results if result.outcome == "skipped"]
+
+    def document(self) -> dict[str, Any]:
+        kept = {"format", "id", "imported", "verdict", "reason", "measurements"}
+        run = json.loads(self.record.model_dump_json(include=kept))
+        return {**run, "path": str(self.path), "not_judged": self.doubts}
+
+    def lines(self, width: int) -> Iterator[Text]:
+        yield Text()
+        for doubt in self.doubts[:_MOST_DOUBTS]:
+            yield Text(f"Not judged: {doubt}", "yellow")
+        if (more := len(self.doubts) - _MOST_DOUBTS) > 0:
+            yield Text(f"and {more} more, in the report", "yellow")
+        if self.doubts:
+            yield Text()
+        yield from summary_lines(self.record, self.path, width)
+
+
 def analyze(
     file: Path,
     options: ReadOptions,
@@ -72,22 +98,15 @@ def analyze(
         )
     except MemoryError:
         raise InputError(f"{file}: too long for this computer's memory; split it") from None
-    console = Console(stderr=as_json)
-    if not console.is_terminal:
-        console.width = 200
-    document, lines, status = analysis_json(analysis), analysis_lines(analysis), 0
+    document, lines = analysis_json(analysis), analysis_lines(analysis)
     if html:
-        _write_page(html, analysis)
+        write_outside_runs(html, analysis_page(analysis).encode(errors="replace"), "--html")
         lines.append(Text(f"\nPage: {html}"))
-    if plan:
-        out = judging.out or Path("runs")
-        run, more, status = _judge(analysis, plan, stated, out, console.width)
-        document, lines = {**document, "run": run}, [*lines, Text(), *more]
+    judged = _judge(analysis, plan, stated, judging.out or Path("runs")) if plan else None
     if as_json:
-        print(json.dumps(document))
-    for line in lines:
-        console.print(line, soft_wrap=isinstance(line, Text))
-    return status
+        print_json({**document, "run": judged.document()} if judged else document)
+    show(lambda width: [*lines, *(judged.lines(width) if judged else ())], stderr=as_json)
+    return EXIT_CODES[judged.record.verdict] if judged else 0
 
 
 def _plan(name: str) -> Plan:
@@ -95,36 +114,11 @@ def _plan(name: str) -> Plan:
     return build_plan([layer.without("station", "virtual") for layer in layers])
 
 
-def _write_page(path: Path, analysis: Analysis) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if path.is_dir():
-            raise InputError(f"--html: {path} is a folder; name a file")
-        replace_file(path, analysis_page(analysis).encode(errors="replace"))
-    except OSError as error:
-        raise InputError(f"--html: {path} cannot be written ({error.strerror})") from None
-
-
-def _judge(
-    analysis: Analysis, plan: Plan, stated: Stated, out: Path, width: int
-) -> tuple[dict[str, Any], list[RenderableType], int]:
+def _judge(analysis: Analysis, plan: Plan, stated: Stated, out: Path) -> _Judged:
     # It brings in the instruments' libraries, which a plain analysis should not wait for.
-    from fixtures.importing import write_imported_run
+    from fixtures.keeping.importing import write_imported_run
 
     judgements = judge_recording(analysis, plan, stated)
     page = analysis_page(analysis).encode(errors="replace")
     folder, record = write_imported_run(out, analysis.recording, plan, stated, judgements, page)
-    doubts = [result.message for result in record.results if result.outcome == "skipped"]
-    kept = {"format", "id", "imported", "verdict", "reason", "measurements"}
-    run = json.loads(record.model_dump_json(include=kept))
-    lines: list[RenderableType] = [
-        Text(f"Not judged: {d}", "yellow") for d in doubts[:_MOST_DOUBTS]
-    ]
-    if len(doubts) > _MOST_DOUBTS:
-        lines.append(Text(f"and {len(doubts) - _MOST_DOUBTS} more, in the report", "yellow"))
-    lines += [Text()] * bool(doubts) + summary_lines(record, folder.path, width)
-    return (
-        {**run, "path": str(folder.path), "not_judged": doubts},
-        lines,
-        EXIT_CODES[record.verdict],
-    )
+    return _Judged(record, folder.path)

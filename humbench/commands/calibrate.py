@@ -1,16 +1,14 @@
 """`humbench calibrate`."""
 
-import json
-
 from bench.config.station import Calibration, Paths
 from bench.config.station_file import StationFile
 from bench.errors import BenchError, InputError
 from fixtures.calibrating import Calibrator, loopback_of
 from fixtures.link import connected
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
 from fixtures.terminal import ask_on_terminal, has_terminal
-from humbench.commands.printing import show
+from humbench.commands.printing import print_json, show
 from reports.findings import calibration_lines
 
 # A fault must not be calibrated in. The control rests on an imbalance, and so is known less well.
@@ -29,7 +27,7 @@ def calibrate(request: Request, force: bool, as_json: bool) -> None:
         )
     with connected(settings, "humbench calibrate") as rack:
         found = Calibrator(rack, settings.plan, station, ask_on_terminal).calibrate()
-    show(calibration_lines(found, station.paths), stderr=as_json)
+    show(calibration_lines(found, station.paths), as_json, width_in_a_file=100)
     if not force:
         _refuse_surprises(found, station.paths)
     if station.calibration and found.simulated and not station.calibration.simulated:
@@ -42,7 +40,7 @@ def calibrate(request: Request, force: bool, as_json: bool) -> None:
     said = f"Stored in {request.station}." if file else "No --station was named, so none is stored."
     show([said], stderr=as_json)
     if as_json:
-        print(json.dumps(found.model_dump(mode="json")))
+        print_json(found.model_dump(mode="json"))
 
 
 def _refuse_surprises(found: Calibration, stated: Paths) -> None:

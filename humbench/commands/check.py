@@ -8,13 +8,13 @@ from pathlib import Path
 from bench.config.station import Station
 from bench.errors import BenchError, InputError
 from bench.records.model import Finding, Record
-from fixtures.request import Request
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import Settings, resolve
 from fixtures.session import Session
-from fixtures.settings import Settings, resolve
 from fixtures.signals import StopSignals
 from fixtures.terminal import ask_on_terminal, has_terminal
 from humbench.commands.executing import execute
-from humbench.commands.printing import show
+from humbench.commands.printing import print_json, show
 from reports.findings import finding_lines
 
 _UNIT = "unit"
@@ -44,8 +44,8 @@ def check(request: Request, as_json: bool) -> int:
     sound = all(finding.passed for finding in findings)
     if as_json:
         listed = [finding.model_dump() for finding in findings]
-        print(json.dumps({"passed": sound, "simulated": record.simulated, "findings": listed}))
-    show(finding_lines(findings, record.simulated), stderr=as_json)
+        print_json({"passed": sound, "simulated": record.simulated, "findings": listed})
+    show(finding_lines(findings, record.simulated), as_json, width_in_a_file=100)
     return 0 if sound else 3
 
 

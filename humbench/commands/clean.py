@@ -1,7 +1,6 @@
 """`humbench clean`."""
 
 import os
-import sys
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +10,9 @@ from bench.dsp.cleaning import Cleaned, check_choice, cleaned
 from bench.dsp.filters import FILTERS
 from bench.errors import InputError
 from bench.recordings import Channel, ReadOptions, read
-from bench.records.outside import check_outside_runs
-from reports.channels_csv import rows_a_sample, write_channels
+from bench.records.outside import check_new
+from humbench.commands.printing import warn
+from reports.recordings.channels_csv import rows_a_sample, write_channels
 
 _OTHER_FORMATS = (".acq", ".bdf", ".edf", ".hea", ".lvm", ".mat", ".npy", ".npz", ".tdms", ".xlsx")
 
@@ -57,9 +57,8 @@ def clean(
         done.append(replace(channel, samples=result.samples))
         lines.append(f"{channel.name}: {_what_was_done(result, choice, channel.rate_hz)}")
     _write(out, done)
-    for doubt in doubts:
-        print(f"Warning: {doubt}", file=sys.stderr)
-    print(*lines, f"Written: {out}", sep="\n")
+    warn(doubts)
+    print(*lines, f"Wrote {out}.", sep="\n")
     return 0
 
 
@@ -100,14 +99,9 @@ def _what_was_done(result: Cleaned, choice: Choice, rate_hz: float) -> str:
 
 
 def _check_output(out: Path, force: bool) -> None:
-    check_outside_runs(out, "--out")
     if out.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"--out: clean writes CSV, and not {out.suffix}; end the name in .csv")
-    if os.path.lexists(out) or os.path.lexists(os.path.realpath(out)):
-        if not os.path.isfile(os.path.realpath(out)):  # noqa: PTH113
-            raise InputError(f"--out: {out} is not a file; name one")
-        if not force:
-            raise InputError(f"--out: {out} exists; name another, or replace it with --force")
+    check_new(out, "--out", force)
 
 
 def _write(out: Path, channels: Sequence[Channel]) -> None:

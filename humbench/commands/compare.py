@@ -1,12 +1,9 @@
 """`humbench compare`."""
 
-import json
 import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-
-from rich.console import Console
 
 from bench.comparing.comparison import compare as compared
 from bench.comparing.side import Side
@@ -14,7 +11,8 @@ from bench.errors import InputError
 from bench.records.folder import RunFolder
 from bench.records.outside import write_outside_runs
 from bench.store.access import find_runs
-from reports.comparison import comparison_json, comparison_lines, comparison_page
+from humbench.commands.printing import print_json, show
+from reports.quality.comparison import comparison_json, comparison_lines, comparison_page
 
 
 @dataclass(frozen=True)
@@ -48,8 +46,6 @@ def compare(
     if html:
         write_outside_runs(html, comparison_page(found), "--html")
     if as_json:
-        print(json.dumps(comparison_json(found)))
-    console = Console(stderr=as_json)
-    for line in comparison_lines(found, console.width if console.is_terminal else 200):
-        console.print(line, soft_wrap=True)
+        print_json(comparison_json(found))
+    show(lambda width: comparison_lines(found, width), stderr=as_json)
     return int(found.regression)

@@ -1,14 +1,13 @@
 """`humbench contract`."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict
 
 from bench.errors import InputError, suggest
 from fixtures.link import connected
-from fixtures.request import Request
-from fixtures.settings import resolve
-from humbench.commands.printing import show
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
+from humbench.commands.printing import print_json, show
 from instruments.contracts.probe import Probe
 from instruments.contracts.suite import outcomes
 from reports.findings import contract_lines
@@ -25,7 +24,7 @@ def contract(request: Request, roles: Sequence[str], as_json: bool) -> int:
     passed = all(outcome.held is not False for outcome in found)
     if as_json:
         clauses = [asdict(outcome) for outcome in found]
-        print(json.dumps({"passed": passed, "simulated": simulated, "clauses": clauses}))
+        print_json({"passed": passed, "simulated": simulated, "clauses": clauses})
     rows = [(f"{each.role}: {each.clause}", each.held, each.words) for each in found]
-    show(contract_lines(rows, simulated), stderr=as_json)
+    show(contract_lines(rows, simulated), as_json, width_in_a_file=100)
     return 0 if passed else 3

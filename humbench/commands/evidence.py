@@ -1,23 +1,23 @@
 """`humbench verify`, `sign` and `export`."""
 
 import getpass
-import json
 import os
-import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-
-from rich.console import Console
 
 from bench.errors import InputError
 from bench.evidence import archive
 from bench.evidence.seal import MANIFEST, SIGNATURES, is_sealed
 from bench.evidence.verify import verify as verified
+from bench.extras import missing_extra
 from bench.records.folder import JOURNAL, RunFolder, replace_file
-from fixtures.settings import clean_label
-from humbench.commands.pdf import MISSING_EXTRA, intact, write_pdf
-from reports.verification import verification_json, verification_lines
+from bench.records.outside import check_new
+from fixtures.preparing.settings import clean_label
+from fixtures.terminal import has_terminal
+from humbench.commands.pdf import intact, write_pdf
+from humbench.commands.printing import print_json, show
+from reports.run.verification import verification_json, verification_lines
 
 PASSWORD = "HUMBENCH_KEY_PASSWORD"
 
@@ -37,10 +37,8 @@ def verify(run: Path, trust: Sequence[Path], as_json: bool) -> int:
             RunFolder.open(path)
         found = verified(path, trust)
     if as_json:
-        print(json.dumps(verification_json(found)))
-    console = Console(stderr=as_json)
-    for line in verification_lines(found):
-        console.print(line, soft_wrap=True)
+        print_json(verification_json(found))
+    show(verification_lines(found), stderr=as_json)
     return int(bool(found.problems))
 
 
@@ -48,10 +46,7 @@ def export(run: Path, out: Path | None, force: bool) -> None:
     folder = RunFolder.open(run)
     intact(folder)
     out = out or Path(f"{folder.path.name}.zip")
-    if out.resolve().is_relative_to(folder.path.resolve()):
-        raise InputError(f"--out: {out} is inside the run, which is sealed; name another place")
-    if out.exists() and not force:
-        raise InputError(f"--out: {out} exists; name another file, or add --force")
+    check_new(out, "--out", force)
     try:
         archive.pack(folder.path.resolve(), out)
     except OSError as error:
@@ -66,7 +61,7 @@ def sign(
     try:
         from bench.evidence import signatures
     except ImportError:
-        raise InputError(MISSING_EXTRA) from None
+        raise missing_extra("pdf", "signing") from None
     meaning = clean_label("meaning", meaning)
     folders = [folder for run in runs for folder in RunFolder.find(run)]
     if not folders and not pdf:
@@ -76,7 +71,7 @@ def sign(
     try:
         signer = signatures.load_signer(key, certificates, os.environ.get(PASSWORD))
     except signatures.PasswordError as error:
-        if PASSWORD in os.environ or not (sys.stdin and sys.stdin.isatty()):
+        if PASSWORD in os.environ or not has_terminal():
             raise InputError(f"{error}; a password goes in {PASSWORD}") from None
         signer = signatures.load_signer(key, certificates, getpass.getpass(f"Password for {key}: "))
     if pdf and (pdf.exists() or not folders):

@@ -11,12 +11,12 @@ import pytest
 from bench.errors import BenchError, InputError
 from bench.records.model import Record
 from fixtures.attendant import Attendant
-from fixtures.parallel import ONE_STATION, check_apart
-from fixtures.plugin import BenchPlugin
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.hooks.parallel import ONE_STATION, check_apart
+from fixtures.hooks.plugin import BenchPlugin
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
+from fixtures.preparing.suites import SUITES, files_of
 from fixtures.signals import StopSignals
-from fixtures.suites import SUITES, files_of
 from humbench import _controller
 from humbench.flags import REPEATED
 from humbench.pytest_plugin import RUNNER

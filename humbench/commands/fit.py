@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from rich.console import Console
-
 from bench.config.layers import Layer, locate, override_layer
 from bench.config.schema import names_in
 from bench.errors import InputError
-from bench.records.folder import JOURNAL, RunFolder, replace_file
+from bench.records.folder import JOURNAL, RunFolder
+from bench.records.outside import check_new, write_outside_runs
+from humbench.commands.printing import print_json, show
 from instruments.virtual.modelling import fitting
 from instruments.virtual.modelling.fit_table import FITS, read_fit_table
 from instruments.virtual.modelling.parameters import Range
@@ -20,7 +20,7 @@ from instruments.virtual.modelling.run_evidence import recorded_plan, run_eviden
 from instruments.virtual.modelling.start import Start, named_plan, starting_point
 from instruments.virtual.modelling.targets import Evidence
 from instruments.virtual.rig import RIGS
-from reports.fit import FitReport, fit_lines, heading
+from reports.modelling.fit import FitReport, fit_lines, heading
 
 Source = tuple[Start, Evidence, Sequence[Range]]
 
@@ -39,7 +39,7 @@ def fit(
 ) -> int:
     if not 0 < tolerance_db < math.inf:
         raise InputError(f"--tolerance: {tolerance_db:g} must be above 0; 1 is the default")
-    _check_out(out, force)
+    check_new(out, "--out", force)
     asked = [Range.from_flag(text) for text in vary]
     flags = [override_layer(text) for text in overrides]
     if rig is not None:
@@ -57,30 +57,13 @@ def fit(
         print(f"Fitting {len(evidence.targets)} measurements...", file=sys.stderr)
     found = fitting.fit(start, evidence, [*ranges, *asked], tolerance_db)
     report = FitReport.model_validate(found)
-    _check_out(out, force)  # Again: a fit takes long enough for another to have finished.
-    try:
-        replace_file(out, rig_file(found, start, out.parent, heading(report)))
-    except OSError as error:
-        raise InputError(f"--out: {out} cannot be written ({error.strerror})") from None
+    check_new(out, "--out", force)  # Again: a fit takes long enough for another to have finished.
+    write_outside_runs(out, rig_file(found, start, out.parent, heading(report)), "--out")
     if as_json:
-        print(json.dumps({**json.loads(report.model_dump_json()), "path": str(out)}))
-    console = Console(stderr=as_json)
-    for line in fit_lines(report):
-        console.print(line, soft_wrap=True)
-    console.out(f"Wrote {out}. Give it to `humbench run` or `predict` as --rig.", highlight=False)
+        print_json({**json.loads(report.model_dump_json()), "path": str(out)})
+    wrote = f"Wrote {out}. Give it to `humbench run` or `predict` as --rig."
+    show([*fit_lines(report), wrote], stderr=as_json)
     return 0 if found.fits else 1
-
-
-def _check_out(out: Path, force: bool) -> None:
-    try:
-        if out.is_dir():
-            raise InputError(f"--out: {out} is a folder; name a file, like {out / 'fitted.toml'}")
-        if not out.parent.is_dir():
-            raise InputError(f"--out: there is no folder {out.parent}; make it first")
-        if out.exists() and not force:
-            raise InputError(f"--out: {out} exists; name another file, or add --force")
-    except OSError as error:
-        raise InputError(f"--out: {out} cannot be written ({error.strerror})") from None
 
 
 def _from_run(path: Path, plan: str | None, flags: Sequence[Layer]) -> Source:

@@ -8,7 +8,8 @@ from bench.quality.gauge import gauge_study
 from bench.quality.gauge_trials import read_trials, stored_studies
 from bench.store.access import check_one_plan, snapshot
 from bench.store.address import locate
-from humbench.commands.querying import Filters, print_json, show, warn
+from humbench.commands.printing import print_json, show, warn
+from humbench.commands.querying import Filters
 from reports.quality.documents import studies_document
 from reports.quality.terminal import gauge_pieces, studies_pieces
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from bench.store.access import snapshot
 from bench.store.address import locate
 from bench.store.rows import Selection
-from humbench.commands.querying import print_json, show, warn
+from humbench.commands.printing import print_json, show, warn
 from reports.quality.documents import run_document
 from reports.quality.terminal import history_pieces
 

@@ -8,15 +8,15 @@ from bench.errors import InputError
 from bench.evidence.seal import check_journal
 from bench.judging.derive import derive_limits
 from bench.judging.limit_file import limits_toml
-from bench.records.folder import RunFolder, replace_file
+from bench.records.folder import RunFolder
+from bench.records.outside import check_new, write_outside_runs
 from reports.wording import SIMULATED
 
 
 def limits(runs: Sequence[Path], out: Path, sigmas: float | None, force: bool) -> None:
     if sigmas is not None and not 0 < sigmas < math.inf:
         raise InputError(f"--sigmas: {sigmas:g} must be above 0; 3 to 6 is usual")
-    if out.exists() and not force:
-        raise InputError(f"--out: {out} exists; name another file, or add --force")
+    check_new(out, "--out", force)
     folders = {folder.path.resolve(): folder for run in runs for folder in RunFolder.find(run)}
     for path in folders:
         check_journal(path)
@@ -24,11 +24,8 @@ def limits(runs: Sequence[Path], out: Path, sigmas: float | None, force: bool) -
     found = derive_limits(records, sigmas)
     kind = f"{SIMULATED} units" if records[0].simulated else "units"
     origin = f"{found.units} {kind} in {len(records)} runs, k = {found.sigmas:.1f}"
-    try:
-        head = f"# Made by `humbench limits` from {origin}.\nformat = 1\n"
-        replace_file(out, head + limits_toml(found.limits))
-    except OSError as error:
-        raise InputError(f"--out: {out} cannot be written ({error.strerror})") from None
+    head = f"# Made by `humbench limits` from {origin}.\nformat = 1\n"
+    write_outside_runs(out, head + limits_toml(found.limits), "--out")
     print(f"{out}: limits for {found.limited} measurements, from {origin}.")
     if found.unlimited:
         print(f"{found.unlimited} more get none: they are baselines, or vary too much to judge by.")

@@ -1,8 +1,8 @@
 """`humbench netlist`."""
 
 from bench.config.plan import SWITCHED
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
 from instruments.virtual.circuit.spice import spice_netlist
 from instruments.virtual.schematic import schematic
 from instruments.virtual.wiring import cell_relays

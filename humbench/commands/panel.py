@@ -5,11 +5,12 @@ import socket
 from contextlib import suppress
 
 from bench.errors import InputError
+from bench.extras import missing_extra
 from bench.store.address import named_url, parse
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
+from fixtures.preparing.suites import files_of
 from fixtures.signals import StopSignals
-from fixtures.suites import files_of
 from reports.wording import SIMULATED
 
 _SHORTEST_TOKEN = 16
@@ -22,7 +23,7 @@ def panel(request: Request, host: str, port: int, token: str | None, db: str | N
         from humbench.panel.line import Line
         from humbench.panel.server import LOOPBACK, make_app
     except ImportError:
-        raise InputError('the panel needs its extra: pip install ".[panel]" in a clone') from None
+        raise missing_extra("panel", "the panel") from None
     settings = resolve(request)
     files_of(settings.plan, settings.plan_layers)
     if url := named_url(db):

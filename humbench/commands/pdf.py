@@ -7,12 +7,13 @@ from pathlib import Path
 from bench.errors import InputError
 from bench.evidence.seal import MANIFEST, is_sealed
 from bench.evidence.verify import Verification, verify
-from bench.records.folder import RunFolder, replace_file
+from bench.extras import missing_extra
+from bench.records.folder import RunFolder
+from bench.records.outside import write_outside_runs
 from reports.pdf.content import Reported, content
 from reports.pdf.details import read_details
 
 MOST_RUNS = 200
-MISSING_EXTRA = 'PDFs and signatures need their extra: pip install ".[pdf]" in a clone'
 
 
 def intact(folder: RunFolder) -> Verification:
@@ -32,7 +33,7 @@ def write_pdf(
     try:
         from reports.pdf.typeset import typeset
     except ImportError:
-        raise InputError(MISSING_EXTRA) from None
+        raise missing_extra("pdf", "a PDF") from None
     if file.suffix.lower() != ".pdf":
         raise InputError(f"--pdf: {file} must end in .pdf")
     details, logo = read_details(details_file, flags)
@@ -54,10 +55,7 @@ def write_pdf(
                 attachments[prefix + name] = (run.folder.path / name).read_bytes()
     issued = datetime.now().astimezone().replace(microsecond=0)
     said = content(reported, details, issued)
-    try:
-        replace_file(file, typeset(said, attachments, logo, issued))
-    except OSError as error:
-        raise InputError(f"--pdf: {file} cannot be written ({error.strerror})") from None
+    write_outside_runs(file, typeset(said, attachments, logo, issued), "--pdf")
     return str(said["id"])
 
 

@@ -4,13 +4,12 @@ import json
 import math
 from pathlib import Path
 
-from rich.console import Console
-
 from bench.errors import InputError
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
+from humbench.commands.printing import print_json, show
 from instruments.virtual.modelling import prediction
-from reports.prediction import PredictionReport, prediction_lines
+from reports.modelling.prediction import PredictionReport, prediction_lines
 
 
 def predict(request: Request, target_db: float | None, as_json: bool) -> int:
@@ -37,8 +36,6 @@ def predict(request: Request, target_db: float | None, as_json: bool) -> int:
         }
     )
     if as_json:
-        print(json.dumps(json.loads(report.model_dump_json())))
-    console = Console(stderr=as_json)
-    for line in prediction_lines(report, console.width if console.is_terminal else 200):
-        console.print(line, soft_wrap=True)
+        print_json(json.loads(report.model_dump_json()))
+    show(lambda width: prediction_lines(report, width), stderr=as_json)
     return 0 if target_db is None or report.recommended else 1

@@ -1,26 +1,44 @@
-"""Putting a report's lines on the terminal."""
+"""What commands print: a report's lines, one JSON document, and warnings."""
 
-from collections.abc import Callable, Iterable
+import json
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-_TABLES_IN_A_FILE, _LINES_IN_A_FILE = 100, 200
+_WIDTH_IN_A_FILE = 200
+_MOST_WARNINGS = 10
 
 
-def show(pieces: Iterable[RenderableType], stderr: bool = False) -> None:
-    """Tables wrap to the terminal. Plain text stays as it is, and is never read as markup."""
-    console = Console(stderr=stderr)
+def show(
+    pieces: Iterable[RenderableType] | Callable[[int], Iterable[RenderableType]],
+    stderr: bool = False,
+    width_in_a_file: int = _WIDTH_IN_A_FILE,
+) -> None:
+    """A function is called with the width.
+
+    Tables wrap to that width. Text stays as it is, and is never read as markup.
+    """
+    console = Console(stderr=stderr, highlight=False)
     if not console.is_terminal:
-        console.width = _TABLES_IN_A_FILE
-    for piece in pieces:
-        console.print(
-            Text(piece) if isinstance(piece, str) else piece, soft_wrap=isinstance(piece, str)
-        )
+        console.width = width_in_a_file
+    for piece in pieces(console.width) if callable(pieces) else pieces:
+        text = Text(piece) if isinstance(piece, str) else piece
+        console.print(text, soft_wrap=isinstance(text, Text))
 
 
-def show_fitted(lines: Callable[[int], Iterable[Text]], stderr: bool = False) -> None:
-    """For lines that lay themselves out, given the width."""
-    console = Console(stderr=stderr)
-    for line in lines(console.width if console.is_terminal else _LINES_IN_A_FILE):
-        console.print(line, soft_wrap=True)
+def print_json(document: Mapping[str, Any]) -> None:
+    """Strict JSON, which has no NaN: a number that is not finite becomes null."""
+    try:
+        print(json.dumps(document, allow_nan=False), flush=True)
+    except ValueError:
+        print_json(json.loads(json.dumps(document), parse_constant=lambda _: None))
+
+
+def warn(warnings: Sequence[str]) -> None:
+    more = len(warnings) - _MOST_WARNINGS
+    for warning in [*warnings[:_MOST_WARNINGS], *[f"and {more} more"] * (more > 0)]:
+        line = "".join(char if char.isprintable() else " " for char in warning)
+        print(f"humbench: warning: {line}", file=sys.stderr)

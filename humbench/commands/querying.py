@@ -1,19 +1,11 @@
-"""What the commands that read the store share: their filters, and their output."""
+"""The filters of the commands that read the store."""
 
-import json
-import sys
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from rich.console import Console, RenderableType
-from rich.text import Text
-
 from bench.errors import InputError
 from bench.store.rows import Selection
-
-_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
@@ -57,24 +49,3 @@ def _instant(text: str | None, flag: str, days_on: int) -> datetime | None:
         raise InputError(
             f"{flag}: {text!r:.40} is not a date; write it like 2026-03-01 or 2026-03-01T14:00"
         ) from None
-
-
-def warn(warnings: Sequence[str]) -> None:
-    more = len(warnings) - _MOST_WARNINGS
-    for warning in [*warnings[:_MOST_WARNINGS], *[f"and {more} more"] * (more > 0)]:
-        line = "".join(char if char.isprintable() else " " for char in warning)
-        print(f"humbench: warning: {line}", file=sys.stderr)
-
-
-def terminal() -> Console:
-    return Console(width=None if sys.stdout.isatty() else 200, highlight=False)
-
-
-def show(pieces: Iterable[RenderableType]) -> None:
-    console = terminal()
-    for piece in pieces:
-        console.print(piece, soft_wrap=isinstance(piece, Text))
-
-
-def print_json(document: dict[str, Any]) -> None:
-    print(json.dumps(document, allow_nan=False))

@@ -4,18 +4,17 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from rich.console import Console
-
 from bench.errors import InputError
 from bench.evidence.seal import RENDERED, breaches, check_journal, digest, is_sealed, read_manifest
 from bench.records.folder import RunFolder, replace_file
 from bench.records.model import Record
 from bench.records.outside import write_outside_runs
 from humbench.commands.pdf import write_pdf
-from reports.allure_results import AllureResults
-from reports.html import write_html
-from reports.junit import junit_xml, unfinished_xml
-from reports.summary import summary_lines
+from humbench.commands.printing import show
+from reports.run.allure_results import AllureResults
+from reports.run.html import write_html
+from reports.run.junit import junit_xml, unfinished_xml
+from reports.run.summary import summary_lines
 
 
 def report(
@@ -61,9 +60,7 @@ def _rebuild(folder: RunFolder) -> None:
             _restore_lost_views(folder.path, into)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written ({error.strerror})") from None
-    console = Console()
-    for line in summary_lines(record, into, console.width if console.is_terminal else 200):
-        console.print(line, soft_wrap=True)
+    show(lambda width: summary_lines(record, into, width))
 
 
 def _restore_lost_views(run: Path, rendered: Path) -> None:

@@ -1,7 +1,6 @@
 """`humbench reproduce`."""
 
 import json
-import math
 import os
 import subprocess
 import sys
@@ -10,15 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-from rich.console import Console
-
 from bench.errors import BenchError, InputError, suggest
 from bench.papers.agreement import rows_of
 from bench.papers.published import PLANS, paper_of
 from bench.records.folder import RunFolder
 from bench.records.model import Record
+from humbench.commands.printing import print_json, show
 from instruments.virtual.paper_formulas import FORMULAS
-from reports.reproduction import as_markdown, for_terminal
+from reports.modelling.reproduction import as_markdown, for_terminal
 from reports.wording import SIMULATED
 
 
@@ -41,16 +39,14 @@ def reproduce(plans: Sequence[str], out: Path, seed: int, as_json: bool, markdow
         for row in rows_of(paper_of(plan), record.measurements, FORMULAS)
     ]
     if as_json:
-        listed = [asdict(r) | ({"measured": None} if math.isnan(r.measured) else {}) for r in rows]
+        listed = [asdict(row) for row in rows]
         done = [{"plan": r.plan, "verdict": r.verdict, "path": str(path)} for path, r in runs]
         simulated = any(record.simulated for _, record in runs)
-        print(json.dumps({"rows": listed, "simulated": simulated, "seed": seed, "runs": done}))
+        print_json({"rows": listed, "simulated": simulated, "seed": seed, "runs": done})
     elif markdown:
         print(as_markdown(rows), end="")
     else:
-        console = Console(width=None if sys.stdout.isatty() else 100)
-        for piece in for_terminal(rows):
-            console.print(piece)
+        show(for_terminal(rows), width_in_a_file=100)
     sound = all(row.expected for row in rows) and all(r.verdict == "pass" for _, r in runs)
     return 0 if sound else 1
 

@@ -12,15 +12,15 @@ from bench.judging.verdicts import EXIT_CODES
 from bench.records.outside import write_outside_runs
 from bench.store.address import parse
 from fixtures.attendant import Attendant
-from fixtures.indexing import index_if_asked
+from fixtures.keeping.indexing import index_if_asked
 from fixtures.link import Link
-from fixtures.request import Request
+from fixtures.preparing.request import Request
 from humbench.commands.executing import execute, execute_together
-from humbench.commands.printing import show_fitted
-from instruments.virtual.process import VirtualLab
-from reports.junit import junit_xml, unfinished_xml
-from reports.progress import Progress
-from reports.summary import summary_lines
+from humbench.commands.printing import print_json, show, warn
+from instruments.virtual.serving.process import VirtualLab
+from reports.run.junit import junit_xml, unfinished_xml
+from reports.run.progress import Progress
+from reports.run.summary import summary_lines
 
 _BULKY = {"planned", "results", "captures"}
 
@@ -45,12 +45,12 @@ def run(
         record, path = execute(request, attendant)
     if as_json:
         document = json.loads(record.model_dump_json(exclude=_BULKY))
-        print(json.dumps({**document, "path": str(path)}))
-    show_fitted(lambda width: summary_lines(record, path, width), stderr=as_json)
+        print_json({**document, "path": str(path)})
+    show(lambda width: summary_lines(record, path, width), stderr=as_json)
     if junit:
         try:
             write_outside_runs(junit, junit_xml(record), "--junit")
         except InputError as error:
-            print(f"humbench: warning: {error}", file=sys.stderr)
+            warn([str(error)])
     index_if_asked(path, db)
     return EXIT_CODES[record.verdict]

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from bench.errors import InputError
@@ -12,7 +13,8 @@ from bench.quality.summary import summarise
 from bench.records.outside import write_outside_runs
 from bench.store.access import snapshot
 from bench.store.address import locate
-from humbench.commands.querying import Filters, print_json, show, terminal, warn
+from humbench.commands.printing import print_json, show, warn
+from humbench.commands.querying import Filters
 from reports.quality.documents import stats_csv, summary_document
 from reports.quality.terminal import stats_pieces
 
@@ -65,6 +67,8 @@ def stats(
         print_json({"filters": filters.given, "groups": groups, "warnings": warnings})
         return
     for summary in summaries:
-        show(stats_pieces(summary, terminal().width))
+        show(partial(stats_pieces, summary))
     for file in filter(None, (html, csv)):
-        print(f"Written: {file}")
+        print(f"Wrote {file}.")
+    if html is None:
+        print("--html FILE draws the charts.")

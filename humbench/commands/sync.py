@@ -6,7 +6,7 @@ from pathlib import Path
 from bench.errors import InputError
 from bench.store.access import require_extra
 from bench.store.address import locate
-from humbench.commands.querying import print_json, warn
+from humbench.commands.printing import print_json, warn
 
 _COUNTS = ("added", "updated", "unchanged", "forgotten")
 

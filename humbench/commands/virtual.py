@@ -1,6 +1,5 @@
 """`humbench virtual`."""
 
-import json
 import shlex
 import tempfile
 import time
@@ -9,10 +8,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bench.records.folder import settings_toml
-from fixtures.request import Request
-from fixtures.settings import Settings, resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import Settings, resolve
 from fixtures.signals import StopSignals
-from instruments.virtual.server import serving
+from humbench.commands.printing import print_json
+from instruments.virtual.serving.server import serving
 from reports.wording import SIMULATED
 
 
@@ -29,7 +29,7 @@ def virtual(request: Request, as_json: bool) -> None:
         station.write_text(settings_toml(settings.at(addresses).station), encoding="utf-8")
         places = {role: place for role, place in asdict(addresses).items() if place}
         if as_json:
-            print(json.dumps({"station": str(station), **places}), flush=True)
+            print_json({"station": str(station), **places})
         else:
             print(f"A {SIMULATED} lab is serving on loopback. Ctrl-C stops it.")
             for role, address in places.items():

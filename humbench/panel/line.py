@@ -8,8 +8,8 @@ from datetime import datetime
 from multiprocessing.connection import Connection
 from typing import Any
 
-from fixtures.request import Request
-from fixtures.settings import clean_label
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import clean_label
 from humbench.panel.worker import work
 
 _STOP_S = 60.0

@@ -22,12 +22,12 @@ from bench.errors import BenchError, InputError
 from bench.measuring.capture import Capture
 from bench.records.model import Record
 from fixtures.attendant import Attendant
-from fixtures.indexing import index_if_asked
+from fixtures.keeping.indexing import index_if_asked
 from fixtures.link import Link
-from fixtures.request import Request
+from fixtures.preparing.request import Request
 from humbench.commands.executing import execute
 from reports import wording
-from reports.stored import View
+from reports.run.stored import View
 
 _SPECTRUM_POINTS = 500
 _FAILURES_SHOWN = 4

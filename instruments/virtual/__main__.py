@@ -15,7 +15,7 @@ from bench.tuning import tune_process
 def main() -> None:
     tune_process()
     from instruments.virtual.rig import Rig
-    from instruments.virtual.server import serving
+    from instruments.virtual.serving.server import serving
     from instruments.virtual.world import World
 
     if not (first := sys.stdin.buffer.readline()):

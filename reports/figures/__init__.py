@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from bench.records.model import Record
-from reports.stored import StoredCaptures
+from reports.run.stored import StoredCaptures
 
 _SETS = {
     "textiles": "ng2023",

@@ -12,7 +12,7 @@ from reports.figures import traces
 from reports.figures.readings import bars
 from reports.figures.run import Run, Table, Value, named
 from reports.figures.sheet import REFERENCE, SENSOR, Sheet
-from reports.stored import View
+from reports.run.stored import View
 
 _BURSTS_S = 10.0
 _CLOSE_UP_S = 0.25

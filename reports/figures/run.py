@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bench.records.model import Judged, Record
 from reports import wording
-from reports.stored import StoredCaptures, View
+from reports.run.stored import StoredCaptures, View
 
 _MOST_VALUES = 10
 

@@ -11,7 +11,7 @@ from bench.records.model import Judged
 from reports import wording
 from reports.figures.run import NothingToDraw, Run
 from reports.figures.sheet import SENSOR, WARNING
-from reports.stored import Spectrum, View
+from reports.run.stored import Spectrum, View
 
 _COLUMNS_PER_INCH = 110
 

@@ -17,8 +17,8 @@ from reports import wording
 from reports.pdf import results
 from reports.pdf.details import Details
 from reports.plots import capture_plots
-from reports.requirements import by_requirement, tightest
-from reports.stored import StoredCaptures
+from reports.run.requirements import by_requirement, tightest
+from reports.run.stored import StoredCaptures
 
 NOT_STATED = "not stated"
 _MOST_PLOTS = 8

@@ -9,7 +9,7 @@ from bench.config.plan import SWITCHED
 from bench.judging.verdicts import worst
 from bench.records.model import Judged, Record
 from reports import wording
-from reports.requirements import by_requirement, tightest
+from reports.run.requirements import by_requirement, tightest
 
 _ALL_ROWS, _UNPASSED_ROWS = 120, 20
 # Every measurement of a standard's plan has these, and most say only that nothing was switched in.

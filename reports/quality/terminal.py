@@ -12,7 +12,7 @@ from bench.quality.summary import Summary
 from bench.store.rows import Run
 from reports import wording
 from reports.quality import words
-from reports.summary import STYLES
+from reports.run.summary import STYLES
 
 _MOST_ROWS, _MOST_BARS, _BAR_WIDTH, _WIDE = 20, 8, 24, 130
 _GAUGE_STYLES = {"acceptable": "pass", "conditional": "inconclusive", "unacceptable": "fail"}
@@ -107,10 +107,8 @@ def _capability(summary: Summary, wide: bool) -> Iterator[RenderableType]:
     yield _table([*heads, *[">Signals"] * wide, "Note"], rows)
     if notes:
         yield Text("; ".join(f"({number}) {note}" for number, note in enumerate(notes, 1)))
-    more = len(summary.processes) - len(shown)
-    yield Text(
-        f"{f'{more} more are in --csv and --json. ' * bool(more)}--html FILE draws the charts."
-    )
+    if more := len(summary.processes) - len(shown):
+        yield Text(f"{more} more are in --csv and --json.")
 
 
 def _gauge_verdict(study: Study) -> Text:

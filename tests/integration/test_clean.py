@@ -8,7 +8,7 @@ import pytest
 
 from bench.errors import InputError
 from bench.recordings import Channel, read
-from reports.channels_csv import write_channels
+from reports.recordings.channels_csv import write_channels
 
 TIME_S = np.arange(2500) / 500
 SIGNAL = np.sin(2 * np.pi * 7 * TIME_S) + 0.01 * np.random.default_rng(3).standard_normal(2500)

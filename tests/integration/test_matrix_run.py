@@ -12,8 +12,8 @@ import pytest
 from bench.config.plan import SWITCHED
 from bench.records.folder import RunFolder
 from benchmarks.accuracy import wire_differences_db
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
 from humbench import hum_level
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

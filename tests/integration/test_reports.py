@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from bench.records.folder import RunFolder
-from reports.html import write_html
-from reports.summary import summary_lines
+from reports.run.html import write_html
+from reports.run.summary import summary_lines
 
 SERIAL = "../<img src=x onerror=alert(1)>[bold]&µ"
 BROWSER = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]

@@ -15,7 +15,7 @@ import pytest
 from pymeasure.instruments.agilent import Agilent33500, AgilentE4980
 from pymeasure.instruments.rigol import DG800
 
-from instruments.virtual.listening import listening
+from instruments.virtual.serving.listening import listening
 from instruments.virtual.twins.keysight_e4980 import E4980A
 from instruments.virtual.world import World
 

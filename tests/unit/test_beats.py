@@ -8,7 +8,6 @@ from scipy.signal import butter, sosfilt
 
 from bench.dsp.beats import (
     aligned_beats,
-    beat_correlations,
     beat_template,
     r_peak_times_s,
     template_correlation,
@@ -89,7 +88,8 @@ def test_noise_lowers_each_beats_correlation_as_theory_says():
     template = shape(np.arange(-250, 401) / 1000)
     signal += template.std() * np.random.default_rng(3).standard_normal(signal.size)
     beats = aligned_beats(signal, 1000, np.round(times_s, 3))
-    assert beat_correlations(beats, template).mean() == pytest.approx(np.sqrt(1 / 2), abs=0.015)
+    each = [template_correlation(beat, template) for beat in beats]
+    assert np.mean(each) == pytest.approx(np.sqrt(1 / 2), abs=0.015)
     expected = np.sqrt(1 / (1 + 1 / times_s.size))
     assert template_correlation(beat_template(beats), template) == pytest.approx(expected, abs=3e-3)
 

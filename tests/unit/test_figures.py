@@ -15,12 +15,12 @@ from bench.records.folder import RunFolder
 from bench.records.journal import assemble
 from bench.records.model import Header, Judged, PlannedTest
 from reports import wording
-from reports.allure_results import AllureResults
 from reports.figures import ng2020, paper_figures
 from reports.figures.traces import thinned
-from reports.heat_maps import heat_maps
-from reports.stored import StoredCaptures
-from reports.summary import summary_lines
+from reports.run.allure_results import AllureResults
+from reports.run.heat_maps import heat_maps
+from reports.run.stored import StoredCaptures
+from reports.run.summary import summary_lines
 
 CELL = {"textile": "cotton", "shield": "active", "grounding": "drl", "filter": "raw"}
 SETTINGS = {

@@ -14,8 +14,8 @@ from bench.signals.waveform import Waveform
 from instruments.drivers.read_back import Near, agrees
 from instruments.drivers.rigol_dg1000z import RigolDG1000Z
 from instruments.drivers.siglent_sdg import SiglentSdg
-from instruments.virtual.listening import listening
-from instruments.virtual.vxi11 import Vxi11Core
+from instruments.virtual.serving.listening import listening
+from instruments.virtual.serving.vxi11 import Vxi11Core
 from instruments.wires import Wires
 
 WAVE = Waveform("w", np.array([0, 1, 0, 3.0, 0, 0, 0, 0]), 1000)

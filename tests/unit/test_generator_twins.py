@@ -14,11 +14,11 @@ from bench.config.station import GeneratorSetup
 from bench.errors import BenchError, GlitchError
 from bench.signals.stimuli import stimuli
 from bench.signals.waveform import Waveform
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
 from instruments.drivers.rigol_dg1000z import RigolDG1000Z
 from instruments.drivers.siglent_sdg import SiglentSdg
-from instruments.virtual.generators import serving_generator
+from instruments.virtual.serving.generators import serving_generator
 from instruments.virtual.twins import siglent
 from instruments.virtual.twins.keysight import Keysight33522B
 from instruments.virtual.twins.rigol import RigolDG1062Z

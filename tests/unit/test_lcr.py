@@ -11,7 +11,7 @@ import pytest
 from bench.config.station import LcrSetup
 from bench.errors import BenchError
 from instruments.drivers.keysight_e4980 import KeysightE4980A, accuracy
-from instruments.virtual.listening import listening
+from instruments.virtual.serving.listening import listening
 from instruments.virtual.twins.keysight_e4980 import E4980A
 from instruments.wires import Wires
 

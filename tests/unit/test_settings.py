@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from bench.errors import InputError
-from fixtures.request import Request
-from fixtures.settings import resolve
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
 from humbench.starter.choices import choose
 from humbench.starter.files import starter_files
 

@@ -5,15 +5,11 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
+from bench.config.encodings import marked_encoding
 from bench.errors import InputError
 
 Line = tuple[int, str]
 
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8"),
-)
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or an archive; save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
@@ -27,9 +23,8 @@ _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # East A
 
 
 def encoding_of(head: bytes) -> str:
-    for marks, name in _MARKS:
-        if head.startswith(marks):
-            return name
+    if marked := marked_encoding(head):
+        return marked
     even, odd = head[:400:2].count(0), head[1:400:2].count(0)
     if abs(even - odd) > len(head[:400]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -11,8 +11,8 @@ from rich.text import Text
 from bench.config.plan import SWITCHED
 from bench.records.model import Judged, Record
 from reports import wording
-from reports.heat_maps import heat_maps
-from reports.requirements import by_requirement, tightest
+from reports.run.heat_maps import heat_maps
+from reports.run.requirements import by_requirement, tightest
 
 STYLES = {
     "pass": "bold green",

@@ -14,10 +14,10 @@ from bench.comparing.comparison import Comparison
 from bench.comparing.side import Side
 from bench.config.plan import SWITCHED
 from reports import wording
-from reports.heat_maps import colour_on
-from reports.layout import Labels, Layout, labels, lay_out, tabbed, varying
 from reports.plots import Plot, line_plot
-from reports.stored import StoredCaptures, View
+from reports.run.heat_maps import colour_on
+from reports.run.layout import Labels, Layout, labels, lay_out, tabbed, varying
+from reports.run.stored import StoredCaptures, View
 from reports.templating import render
 
 _ORDER = ("worse", "undetermined", "better", "equivalent")

@@ -7,11 +7,11 @@ from pathlib import Path
 from bench.records.folder import RunFolder, replace_file
 from bench.records.model import Judged, Record
 from reports import wording
-from reports.cells import Cells
 from reports.figures import paper_figures
-from reports.heat_maps import heat_maps
 from reports.plots import Plot, capture_plots
-from reports.stored import StoredCaptures
+from reports.run.cells import Cells
+from reports.run.heat_maps import heat_maps
+from reports.run.stored import StoredCaptures
 from reports.templating import render
 
 _LISTED_FAILURES = 200

@@ -10,7 +10,7 @@ from bench.config.plan import SWITCHED
 from bench.judging.sense import sense_of
 from bench.records.model import Conditions, Judged, Record
 from reports import wording
-from reports.layout import Labels, Layout, labels, lay_out, tabbed, varying
+from reports.run.layout import Labels, Layout, labels, lay_out, tabbed, varying
 
 Ramp = Sequence[tuple[int, int, int]]
 

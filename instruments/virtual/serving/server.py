@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from instruments.virtual.generators import serving_generator
-from instruments.virtual.listening import listening
 from instruments.virtual.rig import Rig
-from instruments.virtual.streaming import streaming
+from instruments.virtual.serving.generators import serving_generator
+from instruments.virtual.serving.listening import listening
+from instruments.virtual.serving.streaming import streaming
 from instruments.virtual.twins.daq_service import DaqService
 from instruments.virtual.twins.keysight_e4980 import E4980A
 from instruments.virtual.twins.numato import NumatoBoard

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from instruments.virtual.listening import listening
+from instruments.virtual.serving.listening import listening
+from instruments.virtual.serving.vxi11 import Vxi11Core
 from instruments.virtual.twins.keysight import Keysight33522B
 from instruments.virtual.twins.rigol import RigolDG1062Z
 from instruments.virtual.twins.scpi_generator import ScpiGenerator
 from instruments.virtual.twins.siglent import SiglentSdg2042X
-from instruments.virtual.vxi11 import Vxi11Core
 from instruments.virtual.world import World
 
 _ON_A_SOCKET: dict[str, Callable[[World], ScpiGenerator]] = {

@@ -11,7 +11,7 @@ from rich.text import Text
 from bench.analysing.analysis import Analysis
 from bench.analysing.channels import Findings
 from bench.analysing.filtering import Comparison, Trial
-from reports.analysis_plots import channel_plots
+from reports.recordings.analysis_plots import channel_plots
 from reports.templating import render
 
 _LISTED_GAPS, _PLOTTED = 100, 64

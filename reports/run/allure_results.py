@@ -18,7 +18,7 @@ from bench.records.folder import RunFolder, replace_file
 from bench.records.model import CaptureInfo, Judged, PlannedTest, Record, Result
 from reports import wording
 from reports.plots import capture_plots
-from reports.stored import StoredCaptures, View
+from reports.run.stored import StoredCaptures, View
 
 _STATUS = {
     "pass": "passed",

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from instruments.virtual.listening import serving_on_loopback
+from instruments.virtual.serving.listening import serving_on_loopback
 from instruments.virtual.twins.cyton import CytonBoard
 from instruments.virtual.world import World
 

@@ -1,0 +1,1 @@
+"""The virtual instruments on loopback: their sockets, and their process."""

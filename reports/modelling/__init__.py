@@ -1,0 +1,1 @@
+"""Views of a fit, a prediction and the papers' figures."""
