@@ -59,7 +59,7 @@ def _design(count: int, rate_hz: float, frequencies_hz: Sequence[float]) -> Floa
     """Rows of cosines, then sines, then a cubic that takes up offset and settling."""
     phasors = _phasors(count, rate_hz, frequencies_hz)
     trend = _kept_trend(count) if count <= _LONGEST_KEPT else _trend(count)
-    return np.concatenate([phasors.real, phasors.imag, trend], dtype=np.float64)
+    return np.concatenate([phasors.real, phasors.imag, trend]).astype(np.float64, copy=False)
 
 
 def _trend(count: int) -> Floats:

@@ -13,7 +13,7 @@ from instruments.virtual.faults import FAULTS, WRONG_TEXTILE, Fault, name_of
 
 RIGS = Path(__file__).parent / "rigs"
 VACUUM_PF_PER_MM = 8.8541878128e-3
-FREE_RELAYS = 21
+FREE_RELAYS = 24
 FOLDED = "folded"
 # What a relay can change: parts of the circuit, and not the instruments or their calibration.
 _SWITCHABLE = (

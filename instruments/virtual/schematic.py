@@ -12,7 +12,7 @@ from instruments.virtual.inaccuracy import actual_over_stated
 from instruments.virtual.parts import LEADS, Parts
 from instruments.virtual.rig import Amplifier as AmplifierSetup
 from instruments.virtual.rig import Rig
-from instruments.virtual.wiring import Relay, as_switched, textile_relays
+from instruments.virtual.wiring import Relay, as_switched, loopback_relays, textile_relays
 
 _PICO = 1e-12
 _GENERATOR_OHMS = 50.0
@@ -101,7 +101,8 @@ class _Builder:
             Relay.LOOP_PHANTOM: (1.0, "site_p", "site_n"),
             Relay.LOOP_SENSOR: (actual_over_stated(self.rig, "sensor path"), "monitor", EARTH),
         }
-        if inputs := [what for relay, what in seen.items() if relay in self.closed]:
+        inputs = [what for relay, what in seen.items() if relay in self.closed]
+        if inputs and loopback_relays(self.rig):
             self._amplifier("probe", EARTH, *inputs)
 
     def _electrode(self, textile: str, lead: int, tag: str) -> None:

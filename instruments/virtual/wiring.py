@@ -77,6 +77,13 @@ def factor_relays(rig: Rig) -> dict[str, dict[str, list[int]]]:
     }
 
 
+def loopback_relays(rig: Rig) -> dict[str, list[Relay]]:
+    """None at all on a rig whose textiles and factors need those relays."""
+    changes = sum(bool(change) for values in rig.factors.values() for change in values.values())
+    room = Relay.FIRST_TEXTILE + len(rig.electrode_kinds) + changes <= Relay.LOOP_MAINS
+    return LOOPBACKS if room else {}
+
+
 def cell_relays(
     rig: Rig, /, textile: str, shield: str, grounding: str, **factors: str
 ) -> frozenset[int]:
@@ -101,7 +108,7 @@ def daq_nodes(rig: Rig, closed: frozenset[int]) -> dict[int, str]:
     nodes = {1: "reference", 2: "monitor"}
     if rig.daq == "myDAQ":
         nodes = {1: "monitor" if Relay.MONITOR in closed else "reference"}
-    if any(closed.intersection(relays) for relays in LOOPBACKS.values()):
+    if any(closed.intersection(relays) for relays in loopback_relays(rig).values()):
         return {0: "probe", **nodes}
     return {0: "sensor", **nodes} if rig.sensor_output == "analog" else nodes
 
@@ -151,7 +158,7 @@ def station_for(rig: Rig, addresses: Addresses) -> Station:
             "textile": {"relays": textile_relays(rig)},
             "shield": {"relays": SHIELDS},
             "grounding": {"relays": GROUNDINGS},
-            "loopback": {"relays": LOOPBACKS},
+            "loopback": {"relays": LOOPBACKS} if loopback_relays(rig) else None,
             "known_units": {"good": "known-good", "bad": "known-bad"}
             if "unit" in rig.factors
             else None,
