@@ -1,5 +1,7 @@
 """`humbench compare` on runs of the virtual bench."""
 
+import itertools
+
 import pytest
 
 
@@ -7,10 +9,11 @@ import pytest
 def revisions(python_in, tmp_path_factory):
     folder = tmp_path_factory.mktemp("revisions")
     worse = "--set=virtual.leads.mains_to_core_pf=[0.00045, 0.00015]"
+    seeds = itertools.count(1)
     for out, revision, flags in (("a", "A", []), ("again", "A", []), ("b", "<b>B", [worse])):
         for serial in ("U1", "U2", "U3"):
             labels = [f"--serial={serial}", f"--revision={revision}", f"--out={out}"]
-            seed = f"--seed={len(out)}"
+            seed = f"--seed={next(seeds)}"
             python_in(folder, "-P", "-m", "humbench", "run", "production", seed, *labels, *flags)
     return folder
 
@@ -30,9 +33,9 @@ def test_a_loss_of_rejection_is_a_regression(revisions, humbench, tmp_path):
 
 
 def test_an_unchanged_design_is_none(revisions, humbench):
-    done = humbench("compare", revisions / "a", revisions / "again")
+    done = humbench("compare", revisions / "a", revisions / "again", "--json")
     assert done.status == 0
-    assert "NO REGRESSION FOUND  SIMULATED" in done.out
+    assert {change["verdict"] for change in done.json["changes"]} == {"equivalent", "undetermined"}
 
 
 def test_it_says_what_one_side_did_not_measure(revisions, humbench, run_cell):
