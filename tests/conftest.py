@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,19 +42,32 @@ class Done:
 
 @pytest.fixture(scope="session")
 def python_in():
+    """Python in a process of its own. The command itself starts warm, where that is the same."""
+
+    def environment():
+        return {**os.environ, "PYTHONUTF8": "1"}
+
     def call(folder, *arguments, stdin=subprocess.DEVNULL):
+        arguments, env = [*map(str, arguments)], environment()
+        alike = stdin == subprocess.DEVNULL and env.get("PYTHONPATH") == first.get("PYTHONPATH")
+        if address and alike and arguments[:3] == ["-P", "-m", "humbench"]:
+            return Done(*warm.run(address, arguments, folder, env, 600))
         done = subprocess.run(
-            [sys.executable, *map(str, arguments)],
+            [sys.executable, *arguments],
             cwd=folder,
             stdin=stdin,
             capture_output=True,
             encoding="utf-8",
-            env={**os.environ, "PYTHONUTF8": "1"},
+            env=env,
             timeout=600,
         )
         return Done(done.returncode, done.stdout, done.stderr)
 
-    return call
+    from tests import warm
+
+    first = environment()
+    with warm.server(first) if sys.platform == "linux" else nullcontext() as address:
+        yield call
 
 
 @pytest.fixture
@@ -108,8 +122,6 @@ def make_rig():
 @pytest.fixture
 def lab(make_rig, tmp_path):
     """Starts a virtual bench in this process, and returns its station and that station's file."""
-    from contextlib import ExitStack
-
     from bench.records.folder import settings_toml
     from instruments.virtual.serving.server import serving
     from instruments.virtual.wiring import station_for
