@@ -1,0 +1,46 @@
+"""What it costs to judge one value against a limit and keep it, here and in OpenHTF."""
+
+import importlib
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from bench.measuring.budget import Budget
+from bench.measuring.measurement import Measurement
+from bench.records.folder import RunFolder
+from fixtures.keeping.recorder import Recorder
+from fixtures.preparing.request import Request
+from fixtures.preparing.settings import resolve
+
+COUNT = 300
+
+
+def humbench_s(out: Path) -> float:
+    """Among the matrix's limits, and written to the journal."""
+    recorder = Recorder(RunFolder.create(out, datetime.now()), resolve(Request()).plan)
+    recorder.begin("test", {"textile": "cotton", "shield": "active", "grounding": "drl"})
+    started_s = time.perf_counter()
+    for _ in range(COUNT):
+        recorder.check(Measurement("mains_rejection", 115.0, "dB", budget=Budget({"noise": 0.1})))
+    seconds = time.perf_counter() - started_s
+    assert [judged.verdict for judged in recorder.judged] == ["pass"] * COUNT
+    return seconds / COUNT
+
+
+def openhtf_s() -> float:
+    """A phase with one measurement, kept only in memory. An empty test's time is taken off."""
+    htf: Any = importlib.import_module("openhtf")
+    importlib.import_module("openhtf.util.console_output").CLI_QUIET = True  # type: ignore[attr-defined]
+
+    def phase(test: Any) -> None:
+        test.measurements.rejection = 115.0
+
+    def seconds(count: int) -> float:
+        declared = htf.measures(htf.Measurement("rejection").in_range(minimum=100))
+        test = htf.Test(*(declared(phase) for _ in range(count)))
+        started_s = time.perf_counter()
+        assert test.execute(test_start=lambda: "unit")
+        return time.perf_counter() - started_s
+
+    return (seconds(COUNT + 1) - seconds(1)) / COUNT
