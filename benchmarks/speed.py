@@ -95,7 +95,8 @@ def panel(folder: Path) -> Iterator[Figure]:
     usage = usage_by_unit(folder, _UNITS)
     for name, most in (("MB", 1.05), ("threads", 1), ("handles", 1)):
         first, last = (max(each[name] for each in part) for part in (usage[:100], usage[-100:]))
-        yield f"panel {name}: {last:.0f} by unit {_UNITS} over {first:.0f} by 100", last / first, most
+        what = f"panel {name}: {last:.0f} by unit {_UNITS} over {first:.0f} by 100"
+        yield what, last / first, most
     early, late = usage[19]["MB"], usage[98]["MB"]
     yield f"one worker: {late:.0f} MB at unit 99 over {early:.0f} at 20", late / early, 1.05
 

@@ -61,10 +61,11 @@ class Process:
             os.kill(self.pid, signal.SIGKILL)
 
     def wait(self, timeout=None):
-        with self._said:
-            if not select.select([self._said], [], [], timeout)[0]:
-                self.kill()
-            self.returncode = int(self._said.readline())
+        if self.returncode is None:
+            with self._said:
+                if not select.select([self._said], [], [], timeout)[0]:
+                    self.kill()
+                self.returncode = int(self._said.readline())
         return self.returncode
 
 

@@ -1,3 +1,5 @@
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from benchmarks._postgres import initdb, postgres
@@ -41,3 +43,26 @@ def command(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)
     return call
+
+
+@pytest.fixture
+def key(tmp_path):
+    """Makes a self-signed key, and returns the flags that sign with it and that trust it."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    def make(name):
+        private, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+        subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
+        days = now - timedelta(1), now + timedelta(1)
+        certificate = x509.CertificateBuilder(subject, subject, private.public_key(), 1, *days)
+        pem, stem = serialization.Encoding.PEM, tmp_path / name
+        plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        stem.with_suffix(".key").write_bytes(private.private_bytes(pem, *plain))
+        stem.with_suffix(".crt").write_bytes(
+            certificate.sign(private, hashes.SHA256()).public_bytes(pem)
+        )
+        return [f"--key={stem}.key", f"--cert={stem}.crt"], f"--trust={stem}.crt"
+
+    return make

@@ -7,14 +7,10 @@ import stat
 import subprocess
 import zipfile
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from bench.evidence.seal import MANIFEST, read_manifest, seal
 from bench.evidence.verify import verify
@@ -28,7 +24,7 @@ ODD = '#read("x") *b* _$x$_ <i>@a \\ 測試 Привет'
 @pytest.fixture(scope="module")
 def made(python_in, tmp_path_factory):
     def make(*flags):
-        command = ["-m", "humbench", "run", "production", "--json", "--seed=1", *flags]
+        command = ["-P", "-m", "humbench", "run", "production", "--json", "--seed=1", *flags]
         return python_in(tmp_path_factory.mktemp("made"), *command).path
 
     return {"pass": make(f"--serial={ODD}"), "fail": make("--serial=B-2", "--fault=low-gain")}
@@ -37,26 +33,6 @@ def made(python_in, tmp_path_factory):
 @pytest.fixture
 def run(made, tmp_path):
     return shutil.copytree(made["fail"], tmp_path / made["fail"].name)
-
-
-@pytest.fixture
-def key(tmp_path):
-    """Makes a self-signed key, and returns the flags that sign with it and that trust it."""
-
-    def make(name):
-        private, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-        subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-        days = now - timedelta(1), now + timedelta(1)
-        certificate = x509.CertificateBuilder(subject, subject, private.public_key(), 1, *days)
-        pem, stem = serialization.Encoding.PEM, tmp_path / name
-        plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        stem.with_suffix(".key").write_bytes(private.private_bytes(pem, *plain))
-        stem.with_suffix(".crt").write_bytes(
-            certificate.sign(private, hashes.SHA256()).public_bytes(pem)
-        )
-        return [f"--key={stem}.key", f"--cert={stem}.crt"], f"--trust={stem}.crt"
-
-    return make
 
 
 @pytest.fixture
