@@ -59,11 +59,12 @@ def _design(count: int, rate_hz: float, frequencies_hz: Sequence[float]) -> Floa
     """Rows of cosines, then sines, then a cubic that takes up offset and settling."""
     phasors = _phasors(count, rate_hz, frequencies_hz)
     trend = _kept_trend(count) if count <= _LONGEST_KEPT else _trend(count)
-    return np.concatenate([phasors.real, phasors.imag, trend]).astype(np.float64, copy=False)
+    return np.concatenate([phasors.real, phasors.imag, trend], dtype=np.float64)
 
 
 def _trend(count: int) -> Floats:
-    return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _TREND_TERMS - 1).T
+    terms = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _TREND_TERMS - 1)
+    return np.asarray(terms.T, np.float64)
 
 
 _kept_trend = lru_cache(maxsize=8)(_trend)

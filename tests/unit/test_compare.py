@@ -11,6 +11,7 @@ from bench.comparing.changes import changes
 from bench.comparing.side import key_of
 from bench.config.plan import Margins
 from bench.records.model import Judged
+from reports.quality.comparison import headline
 
 OLD = [100.0, 103.0, 98.0, 101.5, 99.0]
 
@@ -95,3 +96,18 @@ def test_a_bound_can_show_a_loss_but_never_equivalence():
 def test_a_lone_unit_is_paired_with_itself_among_others():
     found = one(side(OLD[:2]), side([OLD[0] - 3]))
     assert (found.verdict, found.paired, found.change) == ("worse", True, -3)
+
+
+@pytest.mark.parametrize(
+    ("new", "words"),
+    [
+        ([value + 0.1 for value in OLD], "NO REGRESSION FOUND"),
+        ([97.2, 99.8, 95.1, 102.4, 98.9], "UNDETERMINED"),
+        ([102.8, 106.2, 100.9, 100.6, 99.1], "NO REGRESSION FOUND"),
+    ],
+)
+def test_the_headline_does_not_hide_what_looks_worse(new, words):
+    found = SimpleNamespace(
+        changes=[one(side(OLD), side(new))], new=SimpleNamespace(records=[]), regression=False
+    )
+    assert headline(found)[0] == words
