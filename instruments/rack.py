@@ -1,5 +1,7 @@
 """A station's instruments, connected and made safe together."""
 
+from contextlib import suppress
+
 from bench.config.station import Station
 from bench.errors import BenchError, GlitchError
 from bench.records.model import Identity
@@ -12,7 +14,7 @@ class Rack:
     def __init__(
         self, station: Station, wires: Wires, with_lcr: bool = False, replayed: bool = False
     ) -> None:
-        self.wires = wires
+        self.wires, self.replayed = wires, replayed
         # Whatever the traced instruments said they were, nothing is being measured.
         self._stamp = {"says_simulated": True} if replayed else {}
         # The generator comes first, so that no relay moves under power.
@@ -63,7 +65,8 @@ class Rack:
     def close(self) -> None:
         self._connected.clear()
         for instrument in self._all.values():
-            instrument.close()
+            with suppress(Exception):  # It is safe by now, and the others must be closed too.
+                instrument.close()
 
 
 def _as_bench_error(role: str, error: Exception) -> BenchError:

@@ -7,7 +7,8 @@ from typing import Any
 
 from bench.config.layers import Layer, blame
 from bench.config.station import InstrumentSetup, Station
-from bench.errors import InputError, suggest
+from bench.errors import BenchError, InputError, suggest
+from instruments import roles
 from instruments.wires import Wires
 
 # Each is imported only when a station names it.
@@ -52,13 +53,26 @@ def driver_class(role: str, name: str) -> Any:
         return resolve_name(f"instruments.drivers.{BUILT_IN[role][name]}")
     entry = _installed(role)[name]
     try:
-        return entry.load()
+        driver = entry.load()
     except Exception as error:
         raise InputError(
             f"{role} driver {name!r} cannot be loaded from {entry.value}"
             f" ({type(error).__name__}: {error}); mend or reinstall its package"
         ) from None
+    needed = (name for name in dir(getattr(roles, role.capitalize())) if name[0] != "_")
+    if isinstance(driver, type) and (lacking := [n for n in needed if not hasattr(driver, n)]):
+        raise InputError(f"{role} driver {name!r} lacks {', '.join(lacking)}; add to {entry.value}")
+    return driver
 
 
 def driver_for(role: str, setup: InstrumentSetup, wires: Wires) -> Any:
-    return driver_class(role, setup.driver)(setup, wires)
+    driver = driver_class(role, setup.driver)
+    try:
+        return driver(setup, wires)
+    except (BenchError, InputError):
+        raise
+    except Exception as error:
+        raise BenchError(
+            f"{role} driver {setup.driver!r} cannot be made from (setup, wires):"
+            f" {type(error).__name__}: {error}. Check its options, or tell its author"
+        ) from None

@@ -34,6 +34,15 @@ _KINDS = {
     "list": "should be a list, like [1, 2]",
     "tuple": "should be a list, like [1, 2]",
 }
+# A top-level key that shows which kind of file it is, and where that kind goes.
+_TELLTALES = {
+    "Station": ({"max_drive_v", "switch"}, "a station file goes with --station"),
+    "Rig": (
+        {"leads", "electrodes", "amplifier", "textiles"},
+        "a rig file goes with --rig, and a rig's key in a plan or --set begins with `virtual.`",
+    ),
+    "Plan": ({"sweep", "tests", "limits", "mains"}, "a plan goes first, with no flag"),
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,8 @@ def locate(name: str, folder: Path, built_in: Path, blame: str) -> Path:
     if name in known:
         return built_in / f"{name}.toml"
     path = folder / Path(name).expanduser()
+    if path.suffix == ".py":
+        raise InputError(f"{blame}: {name} is Python; name a plan that has it among its `tests`")
     if not path.suffix and not path.is_file() and len(Path(name).parts) <= 1:
         near = [*known, *(file.name for file in folder.glob("*.toml"))]
         raise InputError(f"{blame}: {name!r} is neither built in nor a file; {suggest(name, near)}")
@@ -155,6 +166,10 @@ def validate(model: type[Model], layers: Sequence[Layer], also: Sequence[str] = 
         key += tuple(cause.key.split("."))
     if error["type"] == "extra_forbidden":
         valid = [*_keys_at(model, key[:-1]), *(also if len(key) == 1 else ())]
+        strangers = set(source_of(layers, key).tables) - set(model.model_fields)
+        for kind, (telltales, advice) in _TELLTALES.items():
+            if model.__name__ in _TELLTALES.keys() - {kind} and strangers & telltales:
+                raise blame(layers, key, f"is no key of a {model.__name__.lower()}; {advice}")
         raise blame(layers, key, f"unknown key; {suggest(key[-1], valid)}")
     if error["type"] == "missing" and len(key) > 2:
         # A misspelt name in a table of names, like a textile's, looks like a new, unfinished entry.

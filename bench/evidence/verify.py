@@ -41,7 +41,7 @@ class Verification:
     @property
     def state(self) -> str:
         if self.problems:
-            return "altered"
+            return "not trusted" if {p.kind for p in self.problems} == {"trust"} else "altered"
         return "intact, method changed" if self.recomputation.method_changed else "intact"
 
 
@@ -72,7 +72,8 @@ def _check_signatures(path: Path, trust: Sequence[Path], found: Verification) ->
     # Whoever rewrites a manifest can also remove its signature, or sign with a key of their own.
     if trust and not any(signature.valid and signature.trusted for signature in signatures):
         words = "is signed by nobody whom you trust; is --trust the signer's certificate?"
-        found.problems.append(Problem("signature", seal.MANIFEST, words))
+        unsigned = "is not signed, or its signatures were removed; ask for a signed copy"
+        found.problems.append(Problem("trust", seal.MANIFEST, words if signatures else unsigned))
 
 
 def _check_contents(folder: RunFolder, found: Verification) -> None:

@@ -88,6 +88,12 @@ class Window:
     clause: str | None = None
 
 
+def required_names(limits: Sequence[Limit]) -> list[str]:
+    """The quantities that a run must measure to pass. A built-in limit may go unused."""
+    own = (limit for limit in limits if limit.source == "user")
+    return sorted({limit.name for limit in own if (limit.low, limit.high) != (None, None)})
+
+
 def condition_text(value: str | int | float) -> str:
     """A condition's value as a TOML key spells it, so that 3, 3.0 and "3" are one value."""
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from bench.errors import InputError
+from bench.errors import InputError, suggest
 from bench.judging.verdicts import RunVerdict, conclude
 from bench.records import model
 from bench.records.model import End, Entry, Header, Judged, Record, Result
@@ -129,6 +129,8 @@ def _verdict(
     outcomes = [done.get(test.id) for test in header.planned]
     verdict = conclude([*outcomes, *counts], judged > 0)
     if verdict == "pass":
+        if gap := _left_unjudged(header, measurements):
+            return "inconclusive", gap
         return verdict, f"all {judged} judged measurements are within their limits"
     if verdict == "error":
         return verdict, next(result.message for result in results if result.outcome == "error")
@@ -139,4 +141,21 @@ def _verdict(
         return verdict, f"{outcomes.count('fail')} of {len(outcomes)} tests failed"
     if missed := outcomes.count("skipped") + outcomes.count(None):
         return verdict, f"{missed} of {len(outcomes)} tests were skipped or never ran"
-    return verdict, "nothing was judged: no measurement has a limit; see `humbench limits`"
+    unlimited = "nothing was judged: no measurement has a limit; see `humbench limits`"
+    return verdict, _left_unjudged(header, measurements) or unlimited
+
+
+def _left_unjudged(header: Header, measurements: Sequence[Judged]) -> str | None:
+    """What the user would take a pass to cover, and it does not."""
+    names = dict.fromkeys(m.name for m in measurements)
+    for name in header.required:
+        if name not in names:
+            hint = suggest(name, names)
+            advice = hint if hint.endswith("?") else "give it to `check`, or remove the limit"
+            return f"the limit on {name!r} judged nothing, as no test measured that; {advice}"
+    # Each textile is a sensor of its own.
+    judged = {m.conditions.get("textile") for m in measurements if m.verdict != "info"}
+    for m in measurements if judged and None not in judged else ():
+        if (textile := m.conditions.get("textile")) and textile not in judged:
+            return f"textile {textile!r} has no limit, and was not judged; see `humbench limits`"
+    return None

@@ -47,7 +47,10 @@ class PlannedTest(Entry):
 
 
 class Header(Entry):
-    """Known before any instrument is touched."""
+    """Known before any instrument is touched.
+
+    `required` are the quantities on which the user has written a limit.
+    """
 
     format: int = FORMAT
     id: str
@@ -62,6 +65,7 @@ class Header(Entry):
     software: dict[str, str]
     hashes: dict[str, str] = {}
     imported: str | None = None
+    required: list[str] = []
     planned: list[PlannedTest]
 
 

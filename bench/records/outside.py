@@ -29,6 +29,9 @@ def check_new(file: Path, flag: str, force: bool) -> None:
 
 def write_outside_runs(file: Path, content: str | bytes, flag: str) -> None:
     check_outside_runs(file, flag)
+    # A slip must not turn a recording or a plan into a page.
+    if flag == "--html" and file.suffix.lower() not in (".html", ".htm") and os.path.lexists(file):
+        raise InputError(f"{flag}: {file} exists, and is no page; name a file that ends in .html")
     try:
         if file.exists() and not file.is_file():
             raise InputError(f"{flag}: {file} is not a file; name one")

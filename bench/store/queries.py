@@ -51,7 +51,10 @@ def selected_runs(connection: sa.Connection, selection: Selection, store: str) -
         below = near.where(column < storable(text)).order_by(column.desc())
         above = near.where(column > storable(text)).order_by(column)
         others = sorted([*connection.scalars(below), *connection.scalars(above)])
-        raise InputError(f"{store}: no run has the {label} {text!r}; {suggest(text, others)}")
+        alike = sa.select(column).where(sa.func.lower(column) == storable(text).lower()).limit(1)
+        hint = suggest(text, list(connection.scalars(alike)) or others)
+        hint = hint.replace("choose from", "the nearest are", 1)
+        raise InputError(f"{store}: no run has the {label} {text!r}; {hint}")
     raise InputError(f"{store}: no run matches all of these filters; leave one out")
 
 

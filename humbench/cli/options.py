@@ -1,5 +1,6 @@
 """The arguments and flags that commands share."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,11 @@ def flag(name: str) -> Any:
 def request_of(**flags: Any) -> Any:
     from fixtures.preparing.request import Request
 
+    unnamed = {"plan": "PLAN", "station": "--station"}
+    for name in () if flags.get("resume") or flags.get("replay") else unnamed:
+        if flags.get(name, "") is None and Path(f"{name}.toml").is_file():
+            said = f"{name}.toml is here, and is NOT used unless you name it as {unnamed[name]}"
+            print(f"humbench: warning: {said}", file=sys.stderr)
     return Request(**{name: value for name, value in flags.items() if value is not None})
 
 

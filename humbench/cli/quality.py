@@ -48,6 +48,9 @@ def history(
 
 @app.command()
 def stats(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="As --out.", show_default=False)
+    ] = None,
     plan: Plan = None,
     revision: Revision = None,
     lot: Lot = None,
@@ -71,6 +74,7 @@ def stats(
     from humbench.commands.querying import Filters
     from humbench.commands.stats import stats
 
+    out = folder or out
     filters = Filters(plan, revision, lot, station, since, until, simulated)
     stats(
         filters, db, out, subgroup=subgroup, baseline=baseline, html=html, csv=csv, as_json=as_json

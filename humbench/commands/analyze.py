@@ -87,6 +87,8 @@ def analyze(
     as_json: bool,
 ) -> int:
     stated, plan = judging.stated(), None if judging.plan is None else _plan(judging.plan)
+    if judging.out and judging.out.suffix.lower() == ".html":
+        raise InputError(f"--out: is for a folder; for the page, write --html {judging.out}")
     recording = read(file, options)
     if html is None and judging.out and plan is None:
         html = judging.out / f"{file.name}.html"

@@ -11,7 +11,7 @@ from bench.errors import InputError
 from bench.records.folder import RunFolder
 from bench.records.outside import write_outside_runs
 from bench.store.access import find_runs
-from humbench.commands.printing import print_json, show
+from humbench.commands.printing import print_json, show, warn
 from reports.quality.comparison import comparison_json, comparison_lines, comparison_page
 
 
@@ -42,7 +42,10 @@ def compare(
 ) -> int:
     if margin_db is not None and not 0 < margin_db < math.inf:
         raise InputError(f"--margin: {margin_db:g} must be above 0; it is in dB")
-    found = compared(lookup.side(old), lookup.side(new), margin_db)
+    sides = lookup.side(old), lookup.side(new)
+    if both := set.intersection(*({record.id for record in side.records} for side in sides)):
+        warn([f"{len(both)} runs are on both sides, and are compared with themselves"])
+    found = compared(*sides, margin_db)
     if html:
         write_outside_runs(html, comparison_page(found), "--html")
     if as_json:

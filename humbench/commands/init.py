@@ -22,5 +22,6 @@ def init(
     print(f"Wrote {', '.join(files)} in {folder.resolve()}. Read the two .toml files, then:")
     if folder.resolve() != Path.cwd():
         print(f"  cd {shlex.quote(str(folder))}")
-    for command in ("calibrate", "check plan.toml", "run plan.toml --serial A-001"):
+    print("  humbench safe --station station.toml   # before you switch the amplifier on")
+    for command in ("contract", "calibrate", "check plan.toml", "run plan.toml --serial A-001"):
         print(f"  humbench {command} --station station.toml")

@@ -1,7 +1,7 @@
 """`humbench limits`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bench.errors import InputError
@@ -9,7 +9,9 @@ from bench.evidence.seal import check_journal
 from bench.judging.derive import derive_limits
 from bench.judging.limit_file import limits_toml
 from bench.records.folder import RunFolder
+from bench.records.model import Record
 from bench.records.outside import check_new, write_outside_runs
+from humbench.commands.printing import warn
 from reports.wording import SIMULATED
 
 
@@ -22,6 +24,7 @@ def limits(runs: Sequence[Path], out: Path, sigmas: float | None, force: bool) -
         check_journal(path)
     records = [folder.record() for folder in folders.values()]
     found = derive_limits(records, sigmas)
+    warn(list(_doubts(records)))
     kind = f"{SIMULATED} units" if records[0].simulated else "units"
     origin = f"{found.units} {kind} in {len(records)} runs, k = {found.sigmas:.1f}"
     head = f"# Made by `humbench limits` from {origin}.\nformat = 1\n"
@@ -30,3 +33,13 @@ def limits(runs: Sequence[Path], out: Path, sigmas: float | None, force: bool) -
     if found.unlimited:
         print(f"{found.unlimited} more get none: they are baselines, or vary too much to judge by.")
     print(f"To use them, put limit_files = ['{out.as_posix()}'] in your plan.")
+
+
+def _doubts(records: Sequence[Record]) -> Iterator[str]:
+    if failed := [record.serial or record.id for record in records if record.verdict == "fail"]:
+        yield (
+            f"{len(failed)} of {len(records)} runs FAILED their plan, like {failed[0]}. These"
+            " limits will pass such units; move out any that is not good, and derive them again"
+        )
+    if len(revisions := {record.revision or "none" for record in records}) > 1:
+        yield f"revisions {', '.join(sorted(revisions))} are pooled, which widens the limits"

@@ -1,6 +1,7 @@
 """`humbench report --pdf`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -35,6 +36,9 @@ def write_pdf(
         raise missing_extra("pdf", "a PDF") from None
     if file.suffix.lower() != ".pdf":
         raise InputError(f"--pdf: {file} must end in .pdf")
+    with suppress(OSError):
+        if file.is_file() and b"/ByteRange" in file.read_bytes():
+            raise InputError(f"--pdf: {file} is signed, and is not replaced; name another file")
     details, logo = read_details(details_file, flags)
     folders = {folder.path.resolve(): folder for run in runs for folder in RunFolder.find(run)}
     if len(folders) > MOST_RUNS:

@@ -10,7 +10,7 @@ from bench.records.folder import RunFolder, replace_file
 from bench.records.model import Record
 from bench.records.outside import write_outside_runs
 from humbench.commands.pdf import write_pdf
-from humbench.commands.printing import show
+from humbench.commands.printing import show, warn
 from reports.run.allure_results import AllureResults
 from reports.run.html import write_html
 from reports.run.junit import junit_xml, unfinished_xml
@@ -37,6 +37,9 @@ def report(
         print(f"{pdf}: report {write_pdf(runs, pdf, details, flags)}")
     if not (junit or pdf):
         _rebuild(RunFolder.open(runs[0]))
+    if not pdf and is_sealed(path := RunFolder.open(runs[0]).path):
+        for kind, name in list(breaches(path))[:1]:
+            warn([f"{path} is ALTERED ({kind}: {name}); see `humbench verify`"])
 
 
 def _record_of(folder: RunFolder) -> Record:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bench.config.layers import file_layers, override_layer, validate
 from bench.config.station import Station
-from bench.errors import BenchError
+from bench.errors import BenchError, InputError
 from instruments.rack import Rack
 from instruments.registry import check_drivers
 from instruments.tracing.log import check_can_trace, tracing
@@ -17,7 +17,12 @@ from reports.wording import SIMULATED
 def safe(path: Path | None, overrides: Sequence[str], trace: Path | None) -> None:
     """It needs no plan and takes no lock, to work while a run that has hung holds the bench."""
     if path is None:
-        print(f"No --station was named. A {SIMULATED} bench ends with its run, so nothing is on.")
+        if Path("station.toml").is_file():
+            raise InputError("NOTHING was switched off; add --station station.toml")
+        print(
+            "Nothing was switched off: for real instruments, add --station FILE."
+            f" A {SIMULATED} bench ends with its run."
+        )
         return
     changes = (override_layer(text).below("station") for text in overrides)
     layers = [*file_layers(path), *changes]

@@ -97,7 +97,7 @@ async function post(route, body = {}) {
     const headers = { "Content-Type": "application/json" };
     const reply = await fetch(route, { method: "POST", headers, body: JSON.stringify(body) });
     const said = await reply.json();
-    $("trouble").textContent = reply.ok ? "" : `Not started: ${said.detail}`;
+    $("trouble").textContent = reply.ok ? "" : `${body.serial} was NOT tested: ${said.detail}`;
     if (reply.ok) show(said);
   } catch {
     $("trouble").textContent = "The panel's server did not take that.";
@@ -124,7 +124,8 @@ $("serial").addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || !unit.running) return;
   event.preventDefault();
   if (unit.prompt && !$("serial").value) return post("/answer");
-  if ($("serial").value) $("trouble").textContent = `Not started: ${unit.serial} is still being tested`;
+  const scanned = $("serial").value;
+  if (scanned) $("trouble").textContent = `${scanned} was NOT tested, as ${unit.serial} was still running. Scan it again.`;
   $("serial").value = "";
 });
 $("unit").addEventListener("submit", (event) => {

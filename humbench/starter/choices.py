@@ -47,5 +47,6 @@ def choose(role: str, typed: str) -> Choice:
     if driver in _ON_A_LAN and re.fullmatch(r"[\w.-]+", address):
         address = _ON_A_LAN[driver].format(address)
     if not (address := address or usual) and model != "daq":
-        raise InputError(f"--{role}: say where it is, like {model}=HOST or {model}=RESOURCE")
+        places = {"generator": "HOST or =RESOURCE", "lcr": "HOST or =RESOURCE", "daq": "DEVICE"}
+        raise InputError(f"--{role}: say where it is, like {model}={places.get(role, 'PORT')}")
     return Choice(model, driver, address)

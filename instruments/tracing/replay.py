@@ -51,7 +51,7 @@ class Replay:
         return driver_for(role, roles[role], Wires(self.answer))
 
     def answer(self, role: str, call: str, sent: Sequence[object], _: Callable[[], object]) -> Any:
-        ours = f"{call}{json.dumps(encoded(sent)):.200}"
+        ours = f"{call}{json.dumps(encoded(sent)):.80}"
         if not self._lines[role]:
             raise BenchError(f"{self._path} ends before the {role}'s {ours}. Trace a longer run")
         number, line = self._lines[role][0]
@@ -62,7 +62,7 @@ class Replay:
         if line["call"] != call or not same(sent, logged):
             raise BenchError(
                 f"{self._path}: line {number} has the {role}'s {line['call']}"
-                f"{json.dumps(line['sent']):.200}, and the driver now makes {ours}. If the driver"
+                f"{json.dumps(line['sent']):.80}, and the driver now makes {ours}. If the driver"
                 f" has not changed, give the plan and flags that were traced: {self.asked}"
             )
         self._lines[role].popleft()

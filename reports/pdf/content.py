@@ -203,6 +203,9 @@ def _deviations(runs: Sequence[Reported]) -> Iterator[str]:
                 "Only the performance clauses listed are covered, on a sensor and not on complete"
                 " equipment. Safety, defibrillation, pacemaker and alarm clauses are not."
             )
+            groups = by_requirement(record.measurements).items()
+            if added := [title for title, found in groups if not found[0].clause]:
+                yield f"Added, and not in the standard: {_distinct(added)}."
         yield from (who + deviation.words for deviation in record.deviations)
         done = {result.test for result in record.results if result.outcome != "skipped"}
         if missed := [test.name for test in record.planned if test.id not in done]:

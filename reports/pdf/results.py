@@ -50,11 +50,12 @@ def _varying(measurements: Sequence[Judged]) -> list[str]:
 
 def summary_rows(records: Sequence[Record]) -> list[dict[str, str]]:
     groups = by_requirement(m for record in records for m in record.measurements)
+    standard = records[0].settings.get("standard")
     return [
         _row(tightest(found), [])
         | {
             "requirement": title,
-            "clause": found[0].clause or "",
+            "clause": found[0].clause or ("not in the standard" if standard else ""),
             "verdict": worst(m.verdict for m in found),
         }
         for title, found in groups.items()

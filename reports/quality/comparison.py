@@ -55,8 +55,9 @@ def remark(change: Change) -> str:
 def headline(found: Comparison) -> tuple[str, str]:
     counts = Counter(change.verdict for change in found.changes)
     tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
-    if failed := sum(record.verdict == "fail" for record in found.new.records):
-        tally += f"; {failed} of the new runs failed the plan's limits"
+    for name, side in (("old", found.old), ("new", found.new)):
+        if failed := sum(record.verdict == "fail" for record in side.records):
+            tally += f"; {failed} of the {name} runs failed the plan's limits"
     if found.regression:
         return "REGRESSION", tally
     return "UNDETERMINED" if any(map(_suspect, found.changes)) else "NO REGRESSION FOUND", tally
@@ -84,7 +85,7 @@ def settling(found: Comparison) -> str:
     parts = []
     if needs:
         half, every = needs[(len(needs) - 1) // 2], needs[-1]
-        more = f", and {every} all {len(needs)}" if every > half else ""
+        more = f", and {every} units all {len(needs)} of them" if every > half else ""
         parts.append(f"{half} units a side would settle {sum(n <= half for n in needs)}{more}")
     if rest := len(unsure) - len(needs):
         why = Counter(c.note for c in unsure if not c.units_needed).most_common(1)[0][0]

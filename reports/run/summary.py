@@ -136,7 +136,7 @@ def _rejection_table(record: Record) -> list[Text]:
     cells: dict[tuple[object, object], list[Judged]] = defaultdict(list)
     for m in record.measurements:
         if m.name == "mains_rejection" and math.isfinite(m.value):
-            cells[m.conditions.get("shield"), m.conditions.get("grounding")].append(m)
+            cells[m.conditions.get("shield", ""), m.conditions.get("grounding", "")].append(m)
     if not cells:
         return []
     shields, groundings = (list(dict.fromkeys(axis)) for axis in zip(*cells, strict=True))

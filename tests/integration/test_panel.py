@@ -138,7 +138,7 @@ def test_a_prompt_survives_a_reload_and_can_be_answered_or_aborted(panel, page, 
     page.reload()
     expect(page.locator("#why")).to_have_text("Close the lid")
     scan(page, "TOO-SOON")
-    expect(page.locator("#trouble")).to_contain_text("SN-1043 is still being tested")
+    expect(page.locator("#trouble")).to_contain_text("TOO-SOON was NOT tested")
     shows(page, "YOUR TURN")
     page.keyboard.press("Enter")
     shows(page, "PASS")

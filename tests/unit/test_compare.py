@@ -107,7 +107,6 @@ def test_a_lone_unit_is_paired_with_itself_among_others():
     ],
 )
 def test_the_headline_does_not_hide_what_looks_worse(new, words):
-    found = SimpleNamespace(
-        changes=[one(side(OLD), side(new))], new=SimpleNamespace(records=[]), regression=False
-    )
+    runs, changed = SimpleNamespace(records=[]), [one(side(OLD), side(new))]
+    found = SimpleNamespace(changes=changed, old=runs, new=runs, regression=False)
     assert headline(found)[0] == words

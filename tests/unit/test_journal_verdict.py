@@ -10,13 +10,19 @@ from bench.records.model import End, Header, Judged, PlannedTest, Result
 NOON = datetime(2020, 1, 1, 12)
 
 
-def verdict_of(outcomes=("pass", "pass"), verdicts=("pass",), errors=(), stopped=False, ended=True):
+def verdict_of(
+    outcomes=("pass", "pass"), verdicts=("pass",), errors=(), stopped=False, ended=True, **more
+):
     """An outcome of None is a test that was planned and left no result."""
     planned = [PlannedTest(id=str(n), name="t", conditions={}) for n in range(len(outcomes))]
     header = Header(
         id="r", started=NOON, plan="p", simulated=True, settings={}, software={}, planned=planned
     )
-    measured = [Judged(name="x", conditions={}, value=1, unit="V", verdict=v) for v in verdicts]
+    header = header.model_copy(update={"required": more.get("required", [])})
+    measured = [
+        Judged(name="x", conditions={"textile": textile}, value=1, unit="V", verdict=verdict)
+        for verdict, textile in zip(verdicts, more.get("textiles", "aa"), strict=False)
+    ]
     results = [
         Result(test=str(n), outcome=outcome, started_s=0, stopped_s=1, bench_seconds=1)
         for n, outcome in enumerate(outcomes)
@@ -31,6 +37,11 @@ def verdict_of(outcomes=("pass", "pass"), verdicts=("pass",), errors=(), stopped
     [
         ({}, "pass"),
         ({"verdicts": ["pass", "info"]}, "pass"),
+        ({"verdicts": ["pass", "info"], "textiles": "ab"}, "inconclusive"),
+        ({"verdicts": ["pass", "pass"], "textiles": "ab"}, "pass"),
+        ({"required": ["x"]}, "pass"),
+        ({"required": ["x", "y"]}, "inconclusive"),
+        ({"required": ["y"], "verdicts": ["fail"]}, "fail"),
         ({"outcomes": ["pass", None]}, "inconclusive"),
         ({"outcomes": ["pass", "skipped"]}, "inconclusive"),
         ({"outcomes": ["pass", "interrupted"]}, "inconclusive"),
