@@ -171,6 +171,14 @@ def test_the_default_store_follows_its_folder_and_says_what_it_lacks(command, tm
     assert run["path"] == str(tmp_path / "moved/run-000002")
 
 
+@pytest.mark.parametrize("version", sorted({"0001", tables.VERSION}))
+def test_a_store_of_each_version_still_opens(version, command, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.sqlite")) as old:
+        old.executescript((ROOT / f"tests/kept/store-{version}.sql").read_text(encoding="utf-8"))
+    (group,) = command("stats", "--db=sqlite:///old.sqlite", "--json").json["groups"]
+    assert (group["first_pass_yield"]["passed"], len(group["measurements"])) == (1, 17)
+
+
 def test_a_later_versions_database_is_refused(url, command, tmp_path):
     folder = write_run(tmp_path / "runs", 1, PASS)
     ask(url, "UPDATE humbench_version SET version_num = '9999'")
