@@ -1,7 +1,7 @@
-"""Starts `python -m MODULE` by forking a process that has imported the big libraries already.
+"""Starts `python -m MODULE` by forking a process that has imported the big modules already.
 
 Importing them is most of a short run, and the tests make hundreds. Each still gets a process of its
-own, in which all of humbench's modules are loaded afresh.
+own. Tests of what is imported when, and of the wheel, start Python in the usual way.
 """
 
 import atexit
@@ -28,6 +28,9 @@ LIBRARIES = """
     matplotlib.figure matplotlib.backends.backend_svg pytest allure_commons filelock tomlkit
     pyvisa pyvisa_py serial grpc nidaqmx nidaqmx.system nidaqmx._grpc_interpreter
     sqlalchemy alembic.command
+    humbench.cli humbench.commands.run humbench._api fixtures.hardware.stage reports.run.html
+    instruments.virtual.serving.server instruments.drivers.ni_daq instruments.drivers.numato
+    instruments.drivers.keysight_33500
 """.split()  # noqa: SIM905
 _MOST_BYTES = 1 << 20
 

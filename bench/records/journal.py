@@ -153,9 +153,14 @@ def _left_unjudged(header: Header, measurements: Sequence[Judged]) -> str | None
             hint = suggest(name, names)
             advice = hint if hint.endswith("?") else "give it to `check`, or remove the limit"
             return f"the limit on {name!r} judged nothing, as no test measured that; {advice}"
-    # Each textile is a sensor of its own.
-    judged = {m.conditions.get("textile") for m in measurements if m.verdict != "info"}
-    for m in measurements if judged and None not in judged else ():
-        if (textile := m.conditions.get("textile")) and textile not in judged:
+    # Each textile is a sensor of its own, unless a judged measurement took it as its reference.
+    used = {name for m in measurements if m.verdict != "info" for name in m.captures}
+    covered = {
+        m.conditions.get("textile")
+        for m in measurements
+        if m.verdict != "info" or not used.isdisjoint(m.captures)
+    }
+    for m in measurements if covered and None not in covered else ():
+        if (textile := m.conditions.get("textile")) and textile not in covered:
             return f"textile {textile!r} has no limit, and was not judged; see `humbench limits`"
     return None

@@ -123,4 +123,4 @@ def test_a_test_file_that_cannot_load_is_bad_input(humbench, tmp_path):
     (tmp_path / "test_mine.py").write_text("import no_such_module")
     done = humbench("run", "plan.toml")
     assert done.status == 2
-    assert "test_mine.py: cannot be loaded: ModuleNotFoundError" in done.err
+    assert "test_mine.py: line 1: cannot be loaded: ModuleNotFoundError" in done.err
