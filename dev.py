@@ -1,7 +1,8 @@
 """Set up .venv on first use, then run humbench or its checks in it. Standard library only.
 
 python dev.py run [ARGS]         the main job: humbench run
-python dev.py test [ARGS]        the product's tests: pytest, on every core if there are no ARGS
+python dev.py test [--slow]      the product's tests, or the long ones, on every core
+python dev.py test ARGS          pytest
 python dev.py lint               ruff, mypy and import-linter
 python dev.py benchmark NAME     one script from benchmarks/
 python dev.py COMMAND [ARGS]     any other humbench command
@@ -20,7 +21,6 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / ("python.exe" if os.name == "nt" else "python"))
 STAMP = VENV / "humbench-installed.txt"
-PACKAGES = ("bench", "fixtures", "humbench", "instruments", "reports")
 LINTERS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
 
 
@@ -81,11 +81,13 @@ def main(arguments: "list[str]") -> int:
     os.chdir(ROOT)
     if command == "lint":
         return max(subprocess.call([str(SCRIPTS / tool), *flags]) for tool, *flags in LINTERS)
-    # Each of many short processes would compile the source again where Python may not cache it.
-    subprocess.call([PYTHON, "-m", "compileall", "-q", *PACKAGES])
+    # Or each of many short processes would compile the source again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if command == "test":
-        workers = ["-n", "auto", "--maxprocesses=8", "--dist=loadfile"] if not rest else []
-        return hand_over([PYTHON, "-m", "pytest", *workers, *rest])
+        if rest in ([], ["--slow"]):
+            workers = ["-n", "auto", "--maxprocesses=8", "--dist=loadfile"]
+            rest = [*workers, "-m", "slow" if rest else "not slow"]
+        return hand_over([PYTHON, "-m", "pytest", *rest])
     return hand_over([PYTHON, "-m", f"benchmarks.{rest[0]}", *rest[1:]])
 
 

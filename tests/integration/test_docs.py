@@ -91,6 +91,7 @@ def test_page_readme(page, tmp_path):
     page.run("own-test", "--seed=1")
 
 
+@pytest.mark.slow
 def test_page_certification(page, tmp_path, key):
     key("lab")
     (tmp_path / "logo.svg").write_text(
@@ -163,6 +164,7 @@ def test_page_plans(page):
     assert done.json["settings"]["mains"]["frequency_hz"] == 60
 
 
+@pytest.mark.slow
 def test_page_production(page, lab, tmp_path):
     for name in ("a", "b"):
         shutil.copy(lab()[1], tmp_path / f"{name}.toml")

@@ -37,6 +37,7 @@ def test_a_fit_to_a_run_recovers_the_rig_that_made_it(humbench, measured, tmp_pa
     assert done.json["skipped"] == {"not from the circuit": 24, "unresolved": 7}
 
 
+@pytest.mark.slow
 def test_with_the_usual_parameters_the_twin_measures_like_the_original(humbench, measured):
     assert humbench("fit", measured.path).status == 0
     twin = humbench("run", "--json", "--seed=2", "--rig=fitted.toml", AT_60_HZ, *COTTON)

@@ -11,6 +11,8 @@ import pytest
 from bench.papers.published import PLANS
 from instruments.virtual.rig import RIGS
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

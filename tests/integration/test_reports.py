@@ -133,6 +133,7 @@ def rebuilt(path):
 
 
 @pytest.mark.parametrize("plan", PAPERS)
+@pytest.mark.slow
 def test_a_plan_draws_its_papers_figures(paper, plan):
     drawn = figures(paper(plan))
     assert len(drawn) == PAPERS[plan][0]

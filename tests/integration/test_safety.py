@@ -248,6 +248,7 @@ def test_a_generator_that_hangs_does_not_keep_the_relays_closed(lab, suite, humb
 
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow
 def test_a_stopped_matrix_is_resumed_where_it_stopped(humbench, tmp_path, name):
     flags = ["--textile=cotton,linen", "--seed=1", "--serial=R-1"]
     command = [sys.executable, "-m", "humbench", "run", *flags]

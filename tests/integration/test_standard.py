@@ -12,6 +12,7 @@ def run(humbench, *settings, flags=()):
 
 
 @pytest.mark.parametrize("part", ["2-47", "2-25", "2-27"])
+@pytest.mark.slow
 def test_the_reference_rig_passes_and_its_record_verifies(humbench, part):
     done = run(humbench, f"standard.part={part}", "standard.confirmed=201.12.4.4.102")
     assert done.status == 0, done.err

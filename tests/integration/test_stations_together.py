@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SUITE = Path(__file__).parents[1] / "hil" / "test_matrix.py"
 NARROW = ["textile=cotton,linen,rayon", "shield=none,active", "grounding=floating,drl"]
 

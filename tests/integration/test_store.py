@@ -84,6 +84,7 @@ def test_processes_that_meet_a_new_database_with_the_same_runs_store_each_once(u
     assert ask(url, "SELECT count(*) FROM runs JOIN measurements ON run = number") == [(10,)]
 
 
+@pytest.mark.slow
 def test_eight_stations_lose_and_double_nothing_when_the_server_is_killed(
     server, command, tmp_path
 ):

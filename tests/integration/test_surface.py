@@ -190,6 +190,7 @@ def test_nothing_public_is_removed_or_unlisted(group):
     check(group.__name__, group())
 
 
+@pytest.mark.slow
 def test_json_keeps_its_keys(humbench, command, tmp_path):
     def documents():
         run = humbench("run", "production", "--json", "--seed=1", "--serial=A", "--out=real")
