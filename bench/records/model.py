@@ -65,6 +65,7 @@ class Header(Entry):
     software: dict[str, str]
     hashes: dict[str, str] = {}
     imported: str | None = None
+    replayed: bool = False
     required: list[str] = []
     planned: list[PlannedTest]
 

@@ -107,5 +107,5 @@ def setup_of(record: Record) -> str:
     mark = hashlib.sha256(json.dumps([tests, sweep], sort_keys=True).encode()).hexdigest()[:8]
     return (
         f"{mains['level_v']:g} V at {mains['frequency_hz']:g} Hz,"
-        f" {len(tests)} test{'s' * (len(tests) != 1)} ({mark})"
+        f" {len(tests)} test{'s' * (len(tests) != 1)} ({mark}){', REPLAYED' * record.replayed}"
     )

@@ -50,6 +50,8 @@ def test_a_replay_is_never_taken_for_a_measurement(humbench, file):
     done = humbench("run", "production", "--json", "--replay", file)
     assert (done.status, done.json["simulated"]) == (0, True)
     assert "Replayed from the trace bug.jsonl" in done.json["deviations"][0]["words"]
+    (group,) = humbench("stats", "--json").json["groups"]
+    assert group["setup"].endswith("REPLAYED")
 
 
 def test_a_run_that_departs_from_the_trace_is_a_bench_error(humbench, file):
