@@ -29,9 +29,18 @@ def check_new(file: Path, flag: str, force: bool) -> None:
 
 def write_outside_runs(file: Path, content: str | bytes, flag: str) -> None:
     check_outside_runs(file, flag)
-    # A slip must not turn a recording or a plan into a page.
-    if flag == "--html" and file.suffix.lower() not in (".html", ".htm") and os.path.lexists(file):
-        raise InputError(f"{flag}: {file} exists, and is no page; name a file that ends in .html")
+    write_file(file, content, flag)
+
+
+def write_page(file: Path, content: str | bytes) -> None:
+    """For `--html`. A slip must not turn a recording or a plan into a page."""
+    check_outside_runs(file, "--html")
+    if file.suffix.lower() not in (".html", ".htm") and os.path.lexists(file):
+        raise InputError(f"--html: {file} exists, and is no page; name a file that ends in .html")
+    write_file(file, content, "--html")
+
+
+def write_file(file: Path, content: str | bytes, flag: str) -> None:
     try:
         if file.exists() and not file.is_file():
             raise InputError(f"{flag}: {file} is not a file; name one")

@@ -17,7 +17,7 @@ from bench.errors import InputError
 from bench.judging.verdicts import EXIT_CODES
 from bench.recordings import ReadOptions, read
 from bench.records.model import Record
-from bench.records.outside import write_outside_runs
+from bench.records.outside import write_page
 from humbench.commands.printing import print_json, show
 from reports.recordings.analysis import analysis_json, analysis_lines, analysis_page
 from reports.run.summary import summary_lines
@@ -102,7 +102,7 @@ def analyze(
         raise InputError(f"{file}: too long for this computer's memory; split it") from None
     document, lines = analysis_json(analysis), analysis_lines(analysis)
     if html:
-        write_outside_runs(html, analysis_page(analysis).encode(errors="replace"), "--html")
+        write_page(html, analysis_page(analysis).encode(errors="replace"))
         lines.append(Text(f"\nPage: {html}"))
     judged = _judge(analysis, plan, stated, judging.out or Path("runs")) if plan else None
     if as_json:

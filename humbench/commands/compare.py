@@ -9,7 +9,7 @@ from bench.comparing.comparison import compare as compared
 from bench.comparing.side import Side
 from bench.errors import InputError
 from bench.records.folder import RunFolder
-from bench.records.outside import write_outside_runs
+from bench.records.outside import write_page
 from bench.store.access import find_runs
 from humbench.commands.printing import print_json, show, warn
 from reports.quality.comparison import comparison_json, comparison_lines, comparison_page
@@ -47,7 +47,7 @@ def compare(
         warn([f"{len(both)} runs are on both sides, and are compared with themselves"])
     found = compared(*sides, margin_db)
     if html:
-        write_outside_runs(html, comparison_page(found), "--html")
+        write_page(html, comparison_page(found))
     if as_json:
         print_json(comparison_json(found))
     show(lambda width: comparison_lines(found, width), stderr=as_json)

@@ -9,7 +9,8 @@ from bench.errors import InputError
 from bench.evidence.seal import MANIFEST, is_sealed
 from bench.evidence.verify import Verification, verify
 from bench.extras import missing_extra
-from bench.records.folder import RunFolder, replace_file
+from bench.records.folder import RunFolder
+from bench.records.outside import check_outside_runs, write_file
 from reports.pdf.content import Reported, content
 from reports.pdf.details import read_details
 
@@ -58,10 +59,8 @@ def write_pdf(
                 attachments[prefix + name] = (run.folder.path / name).read_bytes()
     issued = datetime.now().astimezone().replace(microsecond=0)
     said = content(reported, details, issued)
-    try:  # It may lie at the top of a run's folder, which the seal allows.
-        replace_file(file, typeset(said, attachments, logo, issued))
-    except OSError as error:
-        raise InputError(f"--pdf: {file} cannot be written ({error.strerror})") from None
+    check_outside_runs(file.parent, "--pdf")  # The seal allows a PDF at the top of a run's folder.
+    write_file(file, typeset(said, attachments, logo, issued), "--pdf")
     return str(said["id"])
 
 

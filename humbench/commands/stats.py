@@ -10,7 +10,7 @@ from bench.errors import InputError
 from bench.quality.charts import LARGEST_SUBGROUP
 from bench.quality.process import FEWEST_UNITS
 from bench.quality.summary import summarise
-from bench.records.outside import write_outside_runs
+from bench.records.outside import write_outside_runs, write_page
 from bench.store.access import snapshot
 from bench.store.address import locate
 from humbench.commands.printing import print_json, show, warn
@@ -61,7 +61,7 @@ def stats(
     if html:
         from reports.quality.page import stats_page
 
-        write_outside_runs(html, stats_page(summaries, filters.given, warnings), "--html")
+        write_page(html, stats_page(summaries, filters.given, warnings))
     if as_json:
         groups = [summary_document(summary) for summary in summaries]
         print_json({"filters": filters.given, "groups": groups, "warnings": warnings})

@@ -112,6 +112,12 @@ def test_a_signed_report_is_not_replaced(run, command, key, tmp_path):
     assert (tmp_path / "a.pdf").read_bytes() == signed
 
 
+def test_a_pdf_goes_where_it_breaks_no_seal(run, command):
+    places = ("new/a.pdf", run / "a.pdf", run / "captures/a.pdf")
+    assert [command("report", run, "--pdf", place).status for place in places] == [0, 0, 2]
+    assert command("verify", run).status == 0
+
+
 def test_a_report_of_an_altered_run_says_so(run, command):
     assert "ALTERED" not in command("report", run, "--junit=a.xml").err
     (run / "captures/00001.npz").unlink()
