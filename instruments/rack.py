@@ -15,8 +15,6 @@ class Rack:
         self, station: Station, wires: Wires, with_lcr: bool = False, replayed: bool = False
     ) -> None:
         self.wires, self.replayed = wires, replayed
-        # Whatever the traced instruments said they were, nothing is being measured.
-        self._stamp = {"says_simulated": True} if replayed else {}
         # The generator comes first, so that no relay moves under power.
         drivers = {
             role: driver_for(role, setup, wires)
@@ -34,11 +32,13 @@ class Rack:
 
     def connect(self) -> None:
         """Connect to each and make it safe. One that is missing does not leave the others live."""
+        # Whatever the traced instruments said they were, nothing is being measured.
+        stamp = {"says_simulated": True} if self.replayed else {}
         problems = []
         for role, instrument in self._all.items():
             try:
                 found = instrument.connect()
-                self.identities.append(found.model_copy(update={"role": role, **self._stamp}))
+                self.identities.append(found.model_copy(update={"role": role, **stamp}))
                 self._connected[role] = instrument
                 instrument.make_safe()
             except Exception as error:

@@ -167,8 +167,8 @@ def validate(model: type[Model], layers: Sequence[Layer], also: Sequence[str] = 
     if error["type"] == "extra_forbidden":
         valid = [*_keys_at(model, key[:-1]), *(also if len(key) == 1 else ())]
         strangers = set(source_of(layers, key).tables) - set(model.model_fields)
-        for kind, (telltales, advice) in _TELLTALES.items():
-            if model.__name__ in _TELLTALES.keys() - {kind} and strangers & telltales:
+        for telltales, advice in _TELLTALES.values():
+            if model.__name__ in _TELLTALES and strangers & telltales:
                 raise blame(layers, key, f"is no key of a {model.__name__.lower()}; {advice}")
         raise blame(layers, key, f"unknown key; {suggest(key[-1], valid)}")
     if error["type"] == "missing" and len(key) > 2:

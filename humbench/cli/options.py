@@ -1,6 +1,5 @@
 """The arguments and flags that commands share."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,16 +19,18 @@ def flag(name: str) -> Any:
 
 def request_of(**flags: Any) -> Any:
     from fixtures.preparing.request import Request
+    from humbench.commands.printing import warn
 
     unnamed = {"plan": "PLAN", "station": "--station"}
     for name in () if flags.get("resume") or flags.get("replay") else unnamed:
         if flags.get(name, "") is None and Path(f"{name}.toml").is_file():
-            said = f"{name}.toml is here, and is NOT used unless you name it as {unnamed[name]}"
-            print(f"humbench: warning: {said}", file=sys.stderr)
+            warn([f"{name}.toml is here, and is NOT used unless you name it as {unnamed[name]}"])
     return Request(**{name: value for name, value in flags.items() if value is not None})
 
 
-Plan = Annotated[str, typer.Argument(metavar="[PLAN]", help=HELP["plan"][1], show_default=False)]
+Plan = Annotated[
+    str | None, typer.Argument(metavar="[PLAN]", help=HELP["plan"][1], show_default=False)
+]
 LinePlan = Annotated[
     str,
     typer.Argument(

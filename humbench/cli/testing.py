@@ -17,6 +17,7 @@ from humbench.cli.options import (
     Operator,
     Out,
     Overrides,
+    Plan,
     Revision,
     Rig,
     Seed,
@@ -29,16 +30,13 @@ from humbench.cli.options import (
     option,
     request_of,
 )
-from humbench.flags import HELP
 
 app = typer.Typer()
 
 
 @app.command()
 def run(
-    plan: Annotated[
-        str | None, typer.Argument(metavar="[PLAN]", help=HELP["plan"][1], show_default=False)
-    ] = None,
+    plan: Plan = None,
     station: Annotated[
         list[Path] | None,
         option("station", "FILE", "The instruments; else simulated. Several share the work."),

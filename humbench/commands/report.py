@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 from bench.errors import InputError
@@ -38,7 +39,7 @@ def report(
     if not (junit or pdf):
         _rebuild(RunFolder.open(runs[0]))
     if not pdf and is_sealed(path := RunFolder.open(runs[0]).path):
-        for kind, name in list(breaches(path))[:1]:
+        for kind, name in islice(breaches(path), 1):
             warn([f"{path} is ALTERED ({kind}: {name}); see `humbench verify`"])
 
 
