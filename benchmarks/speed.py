@@ -28,7 +28,7 @@ _PYTEST = [sys.executable, "-m", "pytest", "--disable-plugin-autoload", "-p", "a
 _TEXTILES, _UNITS = 22, 500
 
 
-def measure(command: list[str], folder: Path) -> tuple[float, float]:
+def measure(command: list[str], folder: Path, status: int = 0) -> tuple[float, float]:
     """Wall seconds, and the peak resident MB of the process and its children together."""
     started_s, peak = time.perf_counter(), 0
     with (folder / "stdout").open("wb") as stdout:
@@ -39,8 +39,7 @@ def measure(command: list[str], folder: Path) -> tuple[float, float]:
                 peak = max(peak, sum(member.memory_info().rss for member in family))
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.1)
-    # The added textiles have no limits, so that run is inconclusive.
-    if process.returncode not in (0, 4):
+    if process.returncode != status:
         raise SystemExit(f"{' '.join(command)} exited with {process.returncode}")
     return time.perf_counter() - started_s, peak / 1e6
 
@@ -66,8 +65,9 @@ def scaling(folder: Path) -> Iterator[Figure]:
     (folder / "many.toml").write_text(f'extends = "matrix"\nname = "many"\n{added}')
     usual = "cotton,linen,rayon,nylon,polyester,pvc,micropore,gauze,crepe"
     run = [*HUMBENCH, "run", "many.toml", "--seed=1", f"--textile={usual},{','.join(names)}"]
-    few_s, few_mb = measure([*run, "--shield=none,active", "--grounding=floating"], folder)
-    many_s, many_mb = measure(run, folder)
+    # The added textiles have no limits, so both runs are inconclusive.
+    few_s, few_mb = measure([*run, "--shield=none,active", "--grounding=floating"], folder, 4)
+    many_s, many_mb = measure(run, folder, 4)
     yield f"440 cells {many_s:.1f} s over 44 cells {few_s:.1f} s", many_s / few_s, 11
     yield f"440 cells {many_mb:.0f} MB over 44 cells {few_mb:.0f} MB", many_mb / few_mb, 1.3
 

@@ -36,6 +36,7 @@ def test_an_unchanged_design_is_none(revisions, humbench):
     done = humbench("compare", revisions / "a", revisions / "again", "--json")
     assert done.status == 0
     assert {change["verdict"] for change in done.json["changes"]} == {"equivalent", "undetermined"}
+    assert "  SIMULATED" in done.err
 
 
 def test_it_says_what_one_side_did_not_measure(revisions, humbench, run_cell):
