@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
@@ -76,9 +77,12 @@ def start(tmp_path):
     def call(*arguments):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         command = [sys.executable, "-m", *map(str, arguments)]
-        if os.name != "nt":  # These tests may themselves be run under nohup.
-            pipes["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
-        started.append(process := subprocess.Popen(command, cwd=tmp_path, **pipes))
+        # These tests may be run under nohup. A preexec_fn would fork, which gRPC can abort.
+        with ExitStack() as restoring:
+            if os.name != "nt":
+                before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+                restoring.callback(signal.signal, signal.SIGHUP, before)
+            started.append(process := subprocess.Popen(command, cwd=tmp_path, **pipes))
         while not (tmp_path / "waiting").exists():
             assert process.poll() is None, process.stdout.read()
             time.sleep(0.02)
