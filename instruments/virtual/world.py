@@ -47,6 +47,8 @@ class World:
         self.lock = threading.Lock()
         self.now_s = 0.0
         self.sample_due: Callable[[], None] = lambda: None
+        # Called without the lock: waits until the follower has read what was sent to it.
+        self.hear_out: Callable[[], None] = lambda: None
         self.follower: Follower | None = None
         unit = int.from_bytes(hashlib.sha256((rig.serial or "").encode()).digest()[:8])
         self.random = np.random.default_rng(None if rig.seed is None else [rig.seed, unit])

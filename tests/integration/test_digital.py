@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -187,3 +188,17 @@ def test_brainflow_and_our_driver_read_the_same_tone_from_the_twin(lab):
     assert theirs.frequency_hz == pytest.approx(35 / 1.002, abs=2e-3)
     # 1 mV, less the tenth that the textile divides off, through the converter's filter.
     assert theirs.rms_v == pytest.approx(0.905e-3 * sinc3(35), rel=0.02)
+
+
+def test_the_labs_time_waits_for_a_start_that_was_sent(lab, humbench, monkeypatch):
+    """The board does not answer its start, so on a busy computer the DAQ's could overtake it."""
+    from instruments.virtual.serving import streaming
+
+    def slowly(ready, *others, select=streaming.select.select):
+        found = select(ready, *others)
+        time.sleep(0.1 if found[0] and others[-1] is None else 0)
+        return found
+
+    monkeypatch.setattr(streaming, "select", SimpleNamespace(select=slowly))
+    done = humbench("contract", "sensor", "--station", lab(plan="digital")[1])
+    assert done.status == 0, done.out

@@ -11,7 +11,7 @@ from instruments.virtual.serving.listening import serving_on_loopback
 from instruments.virtual.twins.cyton import CytonBoard
 from instruments.virtual.world import World
 
-_POLL_S = 0.005
+_POLL_S, _PATIENCE_S = 0.005, 1.0
 
 
 @contextmanager
@@ -23,19 +23,28 @@ def streaming(world: World, daq_in_use: Callable[[], bool]) -> Iterator[int]:
         def handle(self) -> None:
             buffer, last_s = bytearray(), time.monotonic()
             self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            world.hear_out = self._hear_out
             with suppress(OSError):
                 while True:
                     wait_s = _POLL_S if board.streaming else None
-                    if select.select([self.request], [], [], wait_s)[0]:
-                        if not (data := self.request.recv(4096)):
-                            return
-                        buffer += data
+                    readable = select.select([self.request], [], [], wait_s)[0]
                     with world.lock:
+                        if readable:
+                            if not (data := self.request.recv(4096)):
+                                return
+                            buffer += data
                         if board.streaming and not daq_in_use():
                             world.spend(time.monotonic() - last_s)
                         last_s = time.monotonic()
                         out = board.receive(buffer)
                     self.request.sendall(out)
+
+        def _hear_out(self) -> None:
+            """A start has no answer, so a capture that is asked for after it could overtake it."""
+            until_s = time.monotonic() + _PATIENCE_S
+            with suppress(OSError, ValueError):  # The client has gone.
+                while select.select([self.request], [], [], 0)[0] and time.monotonic() < until_s:
+                    time.sleep(_POLL_S)
 
     with serving_on_loopback(Client) as port:
         yield port

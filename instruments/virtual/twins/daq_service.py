@@ -96,6 +96,7 @@ class DaqService:
         response_type = getattr(nidaqmx_pb2, method.output_type.name)
 
         def handle(request: Any, context: grpc.ServicerContext) -> Any:
+            self._world.hear_out()
             try:
                 with self._world.lock:
                     reply = dict(call(request) or {})
