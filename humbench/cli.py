@@ -26,6 +26,7 @@ from humbench.commands.report import report
 from humbench.commands.reproduce import reproduce
 from humbench.commands.run import run
 from humbench.commands.safe import safe
+from humbench.commands.scope import scope
 from humbench.commands.sign import sign
 from humbench.commands.stats import stats
 from humbench.commands.sync import sync
@@ -35,7 +36,7 @@ from humbench.commands.virtual import virtual
 # In the order of --help. A command is named after its function, and returns its exit status.
 _SECTIONS: dict[str, list[Callable[..., int | None]]] = {
     "Test sensors": [run, characterize, panel],
-    "Set up a bench": [init, calibrate, contract, check, safe, virtual],
+    "Set up a bench": [init, calibrate, contract, check, scope, safe, virtual],
     "Study many runs": [history, stats, gauge, compare, limits, sync],
     "Make and check evidence": [report, verify, sign, export],
     "Work on recordings": [analyze, clean],
