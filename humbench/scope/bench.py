@@ -7,7 +7,9 @@ from dataclasses import replace
 from humbench.scope.controls import OFF, SIGNALS, Choices, Controls
 from humbench.scope.frame import Frame, frame_of
 from humbench_core.config.plan import CHANNEL, SWITCHED, Plan, Sweep
+from humbench_core.dsp.clipping import is_clipped
 from humbench_core.errors import BenchError
+from humbench_core.measurements.capture import Capture
 from humbench_core.measurements.validity import check_inputs
 from humbench_core.run_folder.folder import RunFolder
 from humbench_core.signals.markers import CODES, marker_name
@@ -82,17 +84,12 @@ class ScopeBench:
             self._playing.enter_context(phantom.playing(controls.signal, tone_hz))
 
     def read(self) -> Frame:
-        """Raises `BenchError` if the monitor shows more mains than the station allows."""
+        """Raises `BenchError` if the mains may be more than the station allows."""
         plan, station, recorder = self._settings.plan, self._settings.station, self._recorder
         recorder.begin("", {})
         recorder.warnings.clear()
         capture = self._context.reader.read(FRAME_S, plan.capture.settle_s)
-        if capture.drive and capture.injected.rms_v > _OVER_THE_CAP * station.max_drive_v:
-            raise BenchError(
-                f"the mains monitor reads {capture.injected.rms_v:.3g} V, and max_drive_v is"
-                f" {station.max_drive_v:g}. Check the amplifier's gain, and paths.mains_gain and"
-                " paths.monitor_gain in the station file"
-            )
+        self._check_drive_cap(capture)
         try:
             check_inputs(capture, plan, station)
         except BenchError as error:  # A run would stop. Here it is what one is looking for.
@@ -112,6 +109,21 @@ class ScopeBench:
             self._context.rig.open_all()
         if problems := self._instrument_set.make_safe():
             raise BenchError("; also, ".join(problems))
+
+    def _check_drive_cap(self, capture: Capture) -> None:
+        if capture.monitor is None:
+            return
+        station, seen_v = self._settings.station, capture.injected.rms_v
+        if is_clipped(capture.monitor * station.paths.monitor_gain, station.daq.monitor.range_v):
+            reading = "is clipped, so the drive may be any size"
+        elif seen_v > _OVER_THE_CAP * station.max_drive_v:
+            reading = f"reads {seen_v:.3g} V"
+        else:
+            return
+        raise BenchError(
+            f"the mains monitor {reading}, and max_drive_v is {station.max_drive_v:g}. Check the"
+            " amplifier's gain, and paths.mains_gain and paths.monitor_gain in the station file"
+        )
 
     def _level_range_v(self) -> tuple[float, float]:
         plan, station = self._settings.plan, self._settings.station

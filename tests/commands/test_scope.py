@@ -211,6 +211,23 @@ def test_an_amplifier_that_gives_more_than_the_cap_is_switched_off(scope, lab, t
     expect(tab.locator("#trouble")).to_be_hidden()
 
 
+def test_a_drive_that_is_too_large_for_the_monitor_to_read_is_switched_off(scope, lab):
+    station, file = lab()
+    understated = f"--set=station.paths.mains_gain={station.paths.mains_gain / 4}"
+    address = scope("--station", file, "--set=station.daq.monitor.range_v=1", understated)[1]
+    assert change(address, MAINS_ON | {"level_v": 3})[0] == 200
+    assert "monitor is clipped" in eventually(lambda: seen(address)["trouble"])
+    eventually(lambda: state(station) == SAFE)
+
+
+def test_a_generator_that_cannot_be_switched_off_ends_the_scope(scope, lab, capfd):
+    file = lab("faults=generator-lost")[1]
+    process, address = scope("--station", file, "--set=station.generator.timeout_s=0.2")
+    assert change(address, MAINS_ON)[0] == 200
+    assert process.wait(60) == 3
+    assert "NOT SAFE" in capfd.readouterr().err
+
+
 def test_a_change_by_hand_is_asked_for_with_the_outputs_off(scope, lab, tab):
     station, file = lab()
     values = station.textile.values
