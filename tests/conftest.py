@@ -154,6 +154,8 @@ def lab(make_rig, tmp_path):
 
 @pytest.fixture(scope="session")
 def server(program):
+    if os.name == "nt":
+        pytest.skip("the tests' own PostgreSQL server needs POSIX accounts and signals")
     from benchmarks._postgres import initdb, postgres
 
     with postgres(program(initdb())) as running:
