@@ -1,5 +1,6 @@
 """The index: each run once, whatever happens to the database."""
 
+import os
 import shutil
 import socket
 import sqlite3
@@ -293,4 +294,4 @@ def test_the_wheel_has_the_migrations(python_in, tmp_path):
         " from humbench.__main__ import main; sys.exit(main())"
     )
     done = python_in(tmp_path, "-c", code, "stats", "--html=page.html")
-    assert (done.status, "site/humbench_core" in done.out) == (0, True), done.err
+    assert (done.status, f"site{os.sep}humbench_core" in done.out) == (0, True), done.err
