@@ -13,6 +13,7 @@ from humbench_core.records import Record
 UNITS, DIGITAL_UNITS = 60, 30
 # One healthy unit in 1,000 breaks any of the 20 limits of its one cell.
 PRODUCTION_SIGMAS = 4.2
+PLANS = ("matrix", "digital", "starter")
 UNJUDGED = ("limit_files=[]", "diagnose=false")
 
 
@@ -40,14 +41,24 @@ def write_matrix_and_production(records: Sequence[Record]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", help="a WFDB header, the ECG of every other pair of units")
-    recorded = f"phantom.ecg={parser.parse_args().recording}"
-    batch = [
-        replace(unit, set=(*unit.set, recorded)) if unit.number // 2 % 2 else unit
-        for unit in units("REF", UNITS, plan="matrix", set=UNJUDGED)
-    ]
-    write_matrix_and_production(list(run_all(batch)))
-    digital = units("REF", DIGITAL_UNITS, plan="digital", set=UNJUDGED)
-    write("digital", list(run_all(digital)), "matrix")
+    parser.add_argument("--plan", choices=PLANS, action="append", help="the default is all")
+    given = parser.parse_args()
+    recorded = f"phantom.ecg={given.recording}"
+
+    def records(plan: str) -> list[Record]:
+        batch = [
+            replace(unit, set=(*unit.set, recorded)) if unit.number // 2 % 2 else unit
+            for unit in units("REF", UNITS, plan=plan, set=UNJUDGED)
+        ]
+        return list(run_all(batch))
+
+    if "matrix" in (plans := given.plan or PLANS):
+        write_matrix_and_production(records("matrix"))
+    if "digital" in plans:
+        digital = units("REF", DIGITAL_UNITS, plan="digital", set=UNJUDGED)
+        write("digital", list(run_all(digital)), "matrix")
+    if "starter" in plans:
+        write("starter", records("starter"), "production", PRODUCTION_SIGMAS)
 
 
 if __name__ == "__main__":

@@ -159,6 +159,7 @@ class CaptureInfo(Entry):
     linear_range_v: tuple[float, float] | None = None
     scan_lag_s: float = 0.0
     wet_reference: bool = True
+    lowest_hz: float = 0.0
     stream: StreamTiming | None = None
 
 

@@ -35,6 +35,13 @@ def calibrate(
     rig: Rig = None,
     seed: Seed = None,
     fault: Faults = None,
+    meter_v: Annotated[
+        float | None,
+        typer.Option(
+            metavar="VOLTS",
+            help="With a sound card: the multimeter's reading, which is otherwise asked for.",
+        ),
+    ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Store gains that are far from the stated ones.")
     ] = False,
@@ -42,15 +49,16 @@ def calibrate(
 ) -> None:
     """Measure the paths by loop-back, into the station file."""
     flags = {"station": station, "set": overrides, "trace": trace, "rig": rig, "seed": seed}
-    _calibrate(request_of(plan=plan, fault=fault, **flags), force, as_json)
+    _calibrate(request_of(plan=plan, fault=fault, **flags), meter_v, force, as_json)
 
 
-def _calibrate(request: "Request", force: bool, as_json: bool) -> None:
+def _calibrate(request: "Request", meter_v: float | None, force: bool, as_json: bool) -> None:
     from humbench_core.config.calibration_writer import StationFile
     from humbench_fixtures.calibration import Calibrator, loopback_of
     from humbench_fixtures.connection import connected
     from humbench_fixtures.prompts import ask_on_terminal, has_terminal
     from humbench_fixtures.setup.settings import resolve
+    from humbench_fixtures.sound_card_calibration import SoundCardCalibrator
     from humbench_reports.findings import calibration_lines
 
     settings = resolve(request, runs_tests=False)
@@ -61,15 +69,23 @@ def _calibrate(request: "Request", force: bool, as_json: bool) -> None:
             "this virtual bench has no relays for the loop-back, and no lead of it can be moved by"
             " hand. Its station holds its gains already, so it needs no calibration"
         )
+    if meter_v is not None and not station.daq.is_sound_card:
+        raise InputError("--meter-v: is only for a sound card; a DAQ reads volts by itself")
+    if station.daq.is_sound_card and meter_v is None and not has_terminal():
+        raise InputError("there is no terminal to ask for the meter's reading on; give --meter-v")
     if loopback_of(station).prompts and not has_terminal():
         raise InputError(
             f"{request.station}: loopback: there is no terminal to ask on; run in one, or give"
             " relays under [loopback.relays]"
         )
     with connected(settings, "humbench calibrate") as instrument_set:
-        found = Calibrator(instrument_set, settings.plan, station, ask_on_terminal).calibrate()
+        bench = instrument_set, settings.plan, station, ask_on_terminal
+        if station.daq.is_sound_card:
+            found, card = SoundCardCalibrator(*bench, lambda: _meter_v(meter_v)).calibrate()
+        else:
+            found, card = Calibrator(*bench).calibrate(), None
     show(calibration_lines(found, station.paths), as_json, width_in_a_file=100)
-    if not force:
+    if not (force or card):  # A sound card's gains are wherever its knobs are.
         _refuse_large_changes(found, station.paths)
     if station.calibration and found.simulated and not station.calibration.simulated:
         raise BenchError(
@@ -77,13 +93,25 @@ def _calibrate(request: "Request", force: bool, as_json: bool) -> None:
             " Calibrate a copy without it"
         )
     if file:
-        file.store(found)
+        file.store(found, card)
     message = (
         f"Stored in {request.station}." if file else "No --station was named, so none is stored."
     )
     show([message], stderr=as_json)
     if as_json:
         print_json(found.model_dump(mode="json"))
+
+
+def _meter_v(given: float | None) -> float:
+    from humbench_fixtures.sound_card_calibration import METER_QUESTION
+
+    while given is None:
+        typed = typer.prompt(METER_QUESTION, err=True)
+        try:
+            given = float(typed.strip().rstrip("vV ").replace(",", "."))
+        except ValueError:
+            show([f"{typed!r} is no number; type it like 0.742"], stderr=True)
+    return given
 
 
 def _refuse_large_changes(found: "Calibration", stated: "Paths") -> None:

@@ -76,6 +76,11 @@ def _characterize(request: "Request", out: Path, force: bool, as_json: bool) -> 
     from humbench_reports.formatting import SIMULATED
 
     settings = resolve(request, runs_tests=False)
+    if settings.station.daq.is_sound_card:
+        raise InputError(
+            "a sound card sees neither a sensor's rails nor its lower corner. Put the data sheet's"
+            " figures under [sensor] in the plan that `humbench init` wrote"
+        )
     cell = cell_to_characterize(settings)
     _check_station(settings, cell)
     picture = _check_outputs(settings, out, force)

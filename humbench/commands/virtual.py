@@ -76,12 +76,13 @@ def _init_line(settings: "Settings") -> str:
     assert settings.rig is not None
     station = settings.station
     generator, daq, board = station.generator, station.daq, station.switch
-    own = generator.driver == daq.driver
+    source = "daq" if generator.driver == daq.driver else f"{generator.driver}={generator.resource}"
+    address = generator.resource if daq.is_sound_card else f"{daq.grpc}/{daq.device}"
     flags = [
-        *("--generator", "daq" if own else f"{generator.driver}={generator.resource}"),
-        *("--daq", f"{settings.rig.daq.lower()}={daq.grpc}/{daq.device}"),
+        *(() if daq.is_sound_card else ("--generator", source)),
+        *("--daq", f"{settings.rig.daq.lower()}={address}"),
         *("--switch", f"{board.driver}-{board.relays}={board.port}" if board else "none"),
         *(("--sensor", f"{station.sensor.driver}={station.sensor.port}") if station.sensor else ()),
-        *(() if station.has_reference else ("--no-reference",)),
+        *(() if station.proves_injection else ("--no-reference",)),
     ]
     return command_line(["humbench", "init", "my-bench", *flags])

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from humbench_core.config.sound_card import SOUND_CARD
 from humbench_core.errors import InputError, suggest
 from humbench_instruments.registry import names_for
 
@@ -21,9 +22,12 @@ _MODELS = {
         "usb-6212": ("ni-daqmx", "Dev1"),
         "usb-6211": ("ni-daqmx", "Dev1"),
         "mydaq": ("ni-daqmx", "myDAQ1"),
+        SOUND_CARD: (SOUND_CARD, ""),
     },
     "switch": {
         **{f"numato-{count}": ("numato", "usb") for count in (8, 16, 32)},
+        **{f"lcus-{count}": ("lcus", "") for count in (1, 2, 4, 8, 16, 32)},
+        **{f"modbus-rtu-{count}": ("modbus-rtu", "") for count in (1, 2, 4, 8, 16, 32)},
         NO_BOARD: ("", ""),
     },
     "sensor": {"openbci-cyton": ("openbci-cyton", "usb"), "file": ("file", "none")},
@@ -36,6 +40,12 @@ class Choice:
     model: str
     driver: str
     address: str
+
+    @property
+    def relays(self) -> int:
+        """A relay board's. One from another package is taken to have all that the rig uses."""
+        count = self.model.rpartition("-")[2]
+        return 0 if self.model == NO_BOARD else int(count) if count.isdecimal() else 32
 
 
 def choose(role: str, typed: str) -> Choice:

@@ -20,6 +20,8 @@ class DriverContext:
     def __init__(self, tap: Tap | None = None, replayed: bool = False) -> None:
         self.seconds, self._tap, self.replayed = 0.0, tap, replayed
         self.head_start_s = 0.0
+        # For the drivers of one device that has several roles, to find each other by their class.
+        self.shared: dict[type, Any] = {}
         self._checks: dict[str, Callable[[], None]] = {}
 
     def spend(self, seconds: float) -> None:

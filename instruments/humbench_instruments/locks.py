@@ -22,6 +22,8 @@ def addresses_of(station: Station) -> list[str]:
         else getattr(setup, ADDRESS_KEYS[role])
         for role, setup in station.instruments.items()
     }
+    if daq.is_sound_card:
+        del places["daq"]  # The generator's `resource` names it.
     if station.sensor and not station.sensor.port and (board := station.sensor.board):
         places["sensor"] = f"{board} {sorted(station.sensor.options.items())}"
     # "usb" finds another board for each role.

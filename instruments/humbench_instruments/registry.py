@@ -20,13 +20,14 @@ BUILT_IN = {
         "rigol-dg1000z": "rigol_dg1000z:RigolDG1000Z",
         "siglent-sdg": "siglent_sdg:SiglentSdg",
         "ni-daqmx": "ni_outputs:NiOutputs",
+        "sound-card": "sound_card:SoundCardOutputs",
     },
     "switch": {
         "numato": "numato:Numato",
         "modbus-rtu": "modbus_rtu:ModbusRtu",
         "lcus": "lcus:Lcus",
     },
-    "daq": {"ni-daqmx": "ni_daq:NiDaq"},
+    "daq": {"ni-daqmx": "ni_daq:NiDaq", "sound-card": "sound_card:SoundCardInputs"},
     "sensor": {
         "openbci-cyton": "cyton:Cyton",
         "serial-text": "serial_text:SerialText",

@@ -45,6 +45,10 @@ def _on_or_off() -> FaultType:
     return FaultType("whether it is present", 1, is_bench_fault=True, whole=True)
 
 
+def _turned(what: str) -> FaultType:
+    return FaultType(f"the dB added to {what}", -1, minimum=-60, maximum=20, is_bench_fault=True)
+
+
 def _link_events(meaning: str) -> FaultType:
     return FaultType(meaning, 1, maximum=MAX_EVENTS_PER_S, shared_by_channels=True)
 
@@ -61,6 +65,16 @@ LINK_FAULTS = {
     "repeated-samples": _link_events("the bursts that are sent again in a second"),
     "source-stalls": _link_end(),
     "source-unplugged": _link_end(),
+}
+# Only a bench with a sound card can have these.
+SOUND_CARD_FAULTS = {
+    "moved-knob": _turned("the sensor's input"),
+    "moved-monitor-knob": _turned("the monitor's input"),
+    "moved-volume": _turned("both outputs"),
+    "audio-dropout": _bench_fault("the repeated buffers in a second", 1, MAX_EVENTS_PER_S),
+    "audio-limiter": _bench_fault("the share of full scale that the system limits to", 0.1, 1),
+    "audio-mono": _on_or_off(),
+    "unplugged-sensor": _on_or_off(),
 }
 WRONG_TEXTILE = "wrong-textile"
 FAULTS = {
@@ -102,6 +116,7 @@ FAULTS = {
     "daq-crosstalk": _bench_fault("the share of the previous input that is left", 0.01, 1),
     "reference-as-sensor": _on_or_off(),
     "monitor-as-sensor": _on_or_off(),
+    **SOUND_CARD_FAULTS,
     "unmarked": _on_or_off(),
     "daq-overrun": _counted(),
     "daq-timeout": _counted(),

@@ -14,6 +14,7 @@ import numpy as np
 from humbench_core.arrays import Floats
 from humbench_sim.bench_circuit import BenchCircuit
 from humbench_sim.channel_output import ChannelOutput
+from humbench_sim.circuit.modes import Modes
 from humbench_sim.circuit.periodic import Term
 from humbench_sim.disturbances.events import random_stream
 from humbench_sim.disturbances.outputs import crosstalk_share, ripple_v
@@ -96,6 +97,15 @@ class LabState:
     def switched_rig(self) -> RigModel:
         """The rig with the faults and the switched parts that are in the circuit."""
         return self._circuit.switched_rig
+
+    @property
+    def modes(self) -> Modes:
+        """Those of the circuit as it is wired now."""
+        return self._circuit.modes
+
+    def sensor_volts(self, times_s: Floats, filtered_v: Floats, rate_hz: float) -> Floats:
+        """The sensor's output, for an instrument that has solved the circuit by itself."""
+        return self._outputs["sensor"].volts(times_s, filtered_v, rate_hz)
 
     @property
     def daq_crosstalk(self) -> float:

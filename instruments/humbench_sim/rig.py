@@ -49,13 +49,14 @@ from humbench_sim.rig_tables import (
     Textile,
     Tolerance,
 )
+from humbench_sim.sound_card_table import SoundCard, check_sound_card
 
 RIGS = Catalog(Path(__file__).parent / "rigs", "rig.toml")
 FREE_RELAYS = 24
 FOLDED = "folded"
 FIRST_CHANNEL = "ch1"
 # What each DAQ's inputs leave for the sensor, beside the reference and the monitor.
-_MOST_CHANNELS = {"myDAQ": 1, "USB-6212": 14, "USB-6218": 30}
+_MOST_CHANNELS = {"myDAQ": 1, "USB-6212": 14, "USB-6218": 30, "sound-card": 1}
 # What a relay can change: parts of the circuit, and not the instruments or their calibration.
 _SWITCHABLE = (
     *("room", "electrodes", "leads", "amplifier", "grounding"),
@@ -67,7 +68,7 @@ class RigModel(Section):
     format: Literal[1] = 1
     name: Name
     generator: Literal["33522B", "DG1062Z", "SDG2042X", "daq"] = "33522B"
-    daq: Literal["USB-6212", "USB-6218", "myDAQ"] = "USB-6212"
+    daq: Literal["USB-6212", "USB-6218", "myDAQ", "sound-card"] = "USB-6212"
     clock_ppm: Annotated[Number, Field(ge=-5000, le=5000)] = 0.0
     daq_crosstalk_db: Annotated[Number, Field(ge=-200, le=0)] | None = None
     sensor_output: Literal["analog", "cyton", "serial-text", "lsl", "brainflow", "file"] = "analog"
@@ -97,6 +98,7 @@ class RigModel(Section):
     grounding: Grounding
     tolerance: Tolerance
     converter: Converter = Converter()
+    sound_card: SoundCard = SoundCard()
     textiles: dict[Name, Textile] = {}
     contacts: dict[Name, Contact] = {}
     fold: Fold = Fold()
@@ -231,6 +233,7 @@ class RigModel(Section):
 
     @model_validator(mode="after")
     def _check_output(self) -> Self:
+        check_sound_card(self)
         for fault in self.faults if self.sensor_output == "analog" else ():
             if name_of(fault) in LINK_FAULTS:
                 message = f"{name_of(fault)} needs a rig with a digital output, like streaming"

@@ -36,6 +36,8 @@ class Room(Section):
     mains_to_body_pf: Size
     body_to_earth_pf: Size
     common_to_earth_pf: Size
+    body_to_common_pf: Stray = 0.0
+    common_to_earth_mohm: Size | None = None
     grid_v: Stray
     grid_hz: Annotated[Number, Field(ge=45, le=65)]
     screening_db: Decibels
@@ -61,11 +63,15 @@ class Room(Section):
 
 
 class Paths(Section):
+    """With `direct_drive`, the mains drives the phantom through a lead, and not a capacitor."""
+
     phantom_gain: Ratio
     phantom_ohms: Size
     mains_gain: Ratio
     monitor_gain: Annotated[Ratio, Field(le=0.99)]
     isolator_pf: Stray
+    direct_drive: bool = False
+    pad_gain: Ratio = 0.001
 
 
 class Textile(Section):

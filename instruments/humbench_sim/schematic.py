@@ -29,6 +29,7 @@ INJECTION_LEAD_OHMS = 1000
 ROOM_WIRING_OHMS = 1000
 _GENERATOR_OHMS = 50.0
 _TERMINATOR_OHMS = 50.0
+_SENSE_OHMS = 10e6
 
 
 def schematic(rig: RigModel, closed: frozenset[int], with_notch: bool = True) -> Circuit:
@@ -87,7 +88,13 @@ class _CircuitBuilder:
         gain = rig.paths.mains_gain * actual_over_stated(rig, "mains path")
         self.circuit.amplifier("tap", EARTH, (gain, "ch2", EARTH), ohms=1.0)
         share = rig.paths.monitor_gain * actual_over_stated(rig, "monitor path")
-        circuit.resistor("tap", "monitor", 10e3 * (1 - share))
+        sensed = "tap"
+        if rig.paths.direct_drive:
+            # The box is the plate, and is joined to the phantom. A buffer senses them.
+            circuit.resistor("plate", "body", 1.0)
+            circuit.resistor("body", EARTH, _SENSE_OHMS)
+            circuit.amplifier(sensed := "sense", EARTH, (1.0, "body", EARTH), ohms=1.0)
+        circuit.resistor(sensed, "monitor", 10e3 * (1 - share))
         circuit.resistor("monitor", EARTH, 10e3 * share)
         circuit.capacitor("plate", EARTH, 20 * PICO)
         # A lead that is partly broken through divides the mains between itself and a leak.
@@ -108,6 +115,10 @@ class _CircuitBuilder:
         body_pf = rig.room.body_to_earth_pf + (1 + rig.wet_reference) * isolator_pf
         circuit.capacitor("body", EARTH, body_pf * PICO)
         circuit.capacitor("common", EARTH, (rig.room.common_to_earth_pf + isolator_pf) * PICO)
+        if rig.room.body_to_common_pf:
+            circuit.capacitor("body", "common", rig.room.body_to_common_pf * PICO)
+        if rig.room.common_to_earth_mohm:
+            circuit.resistor("common", EARTH, rig.room.common_to_earth_mohm * 1e6)
         return sites
 
     def _sites(self, suffix: str, driven: bool) -> dict[str, str]:

@@ -3,13 +3,15 @@
 import itertools
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
+from typing import Any, Literal
 
 from humbench_core.config.plan import DRIVEN
+from humbench_core.config.sound_card import SOUND_CARD
 from humbench_core.config.station import Station
 from humbench_sim.gain_errors import PATH_TOLERANCE
 from humbench_sim.rig import FIRST_CHANNEL, RigModel
 from humbench_sim.sensor_table import sensor_path_gain, sensor_table
+from humbench_sim.sound_card_table import with_sound_card
 
 DEVICE = "Dev1"
 RELAY_COUNT = 32
@@ -64,7 +66,7 @@ LOOPBACKS = {
 @dataclass(frozen=True)
 class Addresses:
     generator: str = "TCPIP0::127.0.0.1::0::SOCKET"
-    daq: str = "127.0.0.1:0"
+    daq: str | None = "127.0.0.1:0"
     switch: str | None = _NO_PORT
     lcr: str = "TCPIP0::127.0.0.1::0::SOCKET"
     sensor: str | None = None
@@ -224,38 +226,40 @@ def station_for(rig: RigModel, addresses: Addresses) -> Station:
         else None,
         "factors": {name: {"relays": relays} for name, relays in factor_relays(rig).items()},
     }
-    return Station.model_validate(
-        {
-            "name": "virtual",
-            "max_drive_v": 30,
-            "generator": {
-                **_NO_CALIBRATION,
-                "driver": _GENERATOR_DRIVERS[rig.generator],
-                "resource": addresses.generator,
-            },
-            "lcr": {"resource": addresses.lcr},
-            "sensor": sensor_table(rig, addresses.sensor or _NO_PORT),
-            "daq": {
-                **_NO_CALIBRATION,
-                "device": DEVICE,
-                "grpc": addresses.daq,
-                "sensor": {"channel": "ai0", "range_v": 2 if two_channels else 5},
-                "monitor": {"channel": "ai1" if two_channels else "ai2", "range_v": range_v},
-                "channels": channel_inputs(rig),
-                "terminals": daq_terminals(rig),
-                **(reference if rig.wet_reference else {}),
-            },
-            "paths": {
-                "phantom_gain": rig.paths.phantom_gain,
-                "mains_gain": rig.paths.mains_gain,
-                "monitor_gain": rig.paths.monitor_gain,
-                **(reference_paths if rig.wet_reference else {}),
-                "sensor_gain": sensor_path_gain(rig),
-                "tolerance_percent": 100 * PATH_TOLERANCE,
-            },
-            "textile": {"relays": textile_relays(rig)},
-            "shield": {"relays": shield_relays(rig)},
-            "grounding": {"relays": grounding_relays(rig)},
-            **(board if rig.relay_board else {}),
-        }
-    )
+    tables: dict[str, Any] = {
+        "name": "virtual",
+        "max_drive_v": 30,
+        "generator": {
+            **_NO_CALIBRATION,
+            "driver": _GENERATOR_DRIVERS[rig.generator],
+            "resource": addresses.generator,
+        },
+        "lcr": {"resource": addresses.lcr},
+        "sensor": sensor_table(rig, addresses.sensor or _NO_PORT),
+        "daq": {
+            **_NO_CALIBRATION,
+            "device": DEVICE,
+            "grpc": addresses.daq,
+            "sensor": {"channel": "ai0", "range_v": 2 if two_channels else 5},
+            "monitor": {"channel": "ai1" if two_channels else "ai2", "range_v": range_v},
+            "monitor_on_phantom": rig.paths.direct_drive,
+            "channels": channel_inputs(rig),
+            "terminals": daq_terminals(rig),
+            **(reference if rig.wet_reference else {}),
+        },
+        "paths": {
+            "phantom_gain": rig.paths.phantom_gain,
+            "mains_gain": rig.paths.mains_gain,
+            "monitor_gain": rig.paths.monitor_gain,
+            **(reference_paths if rig.wet_reference else {}),
+            "sensor_gain": sensor_path_gain(rig),
+            "tolerance_percent": 100 * PATH_TOLERANCE,
+        },
+        "textile": {"relays": textile_relays(rig)},
+        "shield": {"relays": shield_relays(rig)},
+        "grounding": {"relays": grounding_relays(rig)},
+        **(board if rig.relay_board else {}),
+    }
+    if rig.daq == SOUND_CARD:
+        tables = with_sound_card(tables, rig, addresses.generator)
+    return Station.model_validate(tables)

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable
 
+from humbench_core.config.sound_card import SoundCard
 from humbench_core.config.station import Calibration, Paths
 from humbench_core.config.toml_file import encoding_of, plain_text
 from humbench_core.errors import InputError
@@ -23,10 +25,13 @@ class StationFile:
             raise InputError(f"{path}: is read-only, so no calibration could be stored; copy it")
         self._read()
 
-    def store(self, calibration: Calibration) -> None:
+    def store(self, calibration: Calibration, card: SoundCard | None = None) -> None:
         # Read again: calibrating by hand takes a while, and the file may have been edited.
         document = self._read()
         paths = document.setdefault("paths", tomlkit.table())
+        if card:
+            inputs = {name: _inline(each) for name, each in card.model_dump(mode="json").items()}
+            _set_table(document, "daq", "sound_card", inputs)
         results = tomlkit.table()
         for name, found in calibration.results.items():
             results[name] = _inline(found.model_dump())
@@ -57,6 +62,16 @@ class StationFile:
             return tomlkit.parse(plain_text(text))
         except TOMLKitError as error:
             raise InputError(f"{self._name}: cannot be edited ({error}); fix that line") from None
+
+
+def _set_table(
+    document: tomlkit.TOMLDocument, parent: str, name: str, values: Mapping[str, object]
+) -> None:
+    """The parent may be missing, as in a file that extends another, or be written inline."""
+    above = document.setdefault(parent, tomlkit.table())
+    table = tomlkit.inline_table() if isinstance(above, InlineTable) else tomlkit.table()
+    table.update(values)
+    above[name] = table
 
 
 def _inline(values: Mapping[str, object]) -> object:

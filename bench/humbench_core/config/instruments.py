@@ -16,6 +16,7 @@ from humbench_core.config.schema import (
     matching,
 )
 from humbench_core.config.sensor import MAX_CHANNELS, MIN_RATE_HZ
+from humbench_core.config.sound_card import SOUND_CARD, SoundCard
 
 Relay = Annotated[Whole, Field(ge=0, le=31)]
 Timeout = Annotated[Number, Field(ge=0.1, le=600)]
@@ -72,7 +73,8 @@ class Input(Section):
 class DaqSetup(InstrumentSetup):
     """`channels` gives the input of each channel of a sensor that has several.
 
-    The first is on `sensor.channel`, and all have `sensor.range_v`.
+    The first is on `sensor.channel`, and all have `sensor.range_v`. `monitor_on_phantom` says that
+    the mains drives the phantom directly, and that the monitor has a lead of its own from there.
     """
 
     driver: Name = "ni-daqmx"
@@ -86,9 +88,15 @@ class DaqSetup(InstrumentSetup):
     reference: Input | None = None
     monitor: Input
     monitor_relay: Relay | None = None
+    monitor_on_phantom: bool = False
+    sound_card: SoundCard | None = None
     channels: Annotated[dict[Name, InputName], Field(max_length=MAX_CHANNELS)] = {}
     # Between inputs. It is used where the self-check cannot switch the sensor out to measure it.
     crosstalk_db: Annotated[Number, Field(ge=-200, le=-40)] = -80.0
+
+    @property
+    def is_sound_card(self) -> bool:
+        return self.driver == SOUND_CARD
 
     @property
     def inputs(self) -> list[Input]:
@@ -119,6 +127,22 @@ class DaqSetup(InstrumentSetup):
             if ai in taken:
                 raise SettingError(f"channels.{name}", f"{ai} {taken[ai]} input too; use another")
             taken[ai] = f"is {name}'s"
+        return self
+
+    @model_validator(mode="after")
+    def _fits_a_sound_card(self) -> Self:
+        if not self.is_sound_card:
+            if self.sound_card:
+                raise SettingError("sound_card", f"is only for driver {SOUND_CARD!r}; remove it")
+            return self
+        for key in ("reference", "channels"):
+            if getattr(self, key):
+                raise SettingError(key, "a sound card's two inputs are the sensor and the monitor")
+        for key, wired in (("sensor", self.sensor), ("monitor", self.monitor)):
+            if wired.channel not in ("ai0", "ai1"):
+                raise SettingError(f"{key}.channel", 'use "ai0" for left, or "ai1" for right')
+            if wired.range_v != Input(channel="ai0").range_v:
+                raise SettingError(f"{key}.range_v", "a sound card has only its knob; remove it")
         return self
 
     @model_validator(mode="after")

@@ -26,6 +26,7 @@ from humbench_core.config.schema import (
     Section,
     SettingError,
 )
+from humbench_core.config.sound_card import SOUND_CARD
 from humbench_core.errors import suggest
 
 # Each role, and the key that says where its instrument is.
@@ -50,7 +51,8 @@ class Paths(Section):
     """Volts out for each volt in.
 
     `tolerance_percent` bounds the error of each, or `drift_percent` its change since calibration.
-    `reference_gain` and `control_uv_per_v` are needed only with a wet reference.
+    `reference_gain` and `control_uv_per_v` are needed only with a wet reference. `pad_gain` is the
+    part of `phantom_gain` that lies beyond the starter board's loop-back.
     """
 
     phantom_gain: Gain
@@ -58,6 +60,7 @@ class Paths(Section):
     monitor_gain: Gain
     reference_gain: Gain | None = None
     sensor_gain: Gain = 1.0
+    pad_gain: Gain = 0.001
     control_uv_per_v: Gain | None = None
     control_tolerance_db: Annotated[Number, Field(ge=0.1, le=10)] = 2.0
     tolerance_percent: Annotated[Number, Field(ge=0, le=20)] = 1.0
@@ -191,6 +194,11 @@ class Station(Section):
         return self.daq.reference is not None
 
     @property
+    def proves_injection(self) -> bool:
+        """Whether each capture shows that the mains reached the phantom."""
+        return self.has_reference or self.daq.monitor_on_phantom
+
+    @property
     def reference(self) -> WetReference:
         """Only where it `has_reference`."""
         wired, gain, control = (
@@ -216,6 +224,17 @@ class Station(Section):
 
     def switching(self, factor: str) -> Switching:
         return self.switchable[factor]
+
+    @model_validator(mode="after")
+    def _sound_card_stands_alone(self) -> Self:
+        if self.daq.is_sound_card != (self.generator.driver == SOUND_CARD):
+            other = "generator" if self.daq.is_sound_card else "daq"
+            message = f"a sound card is the generator and the DAQ at once; use {SOUND_CARD!r} here"
+            raise SettingError(f"{other}.driver", message)
+        if self.daq.is_sound_card and self.sensor:
+            message = "a sound card is calibrated only as a loop, so it needs an analogue output"
+            raise SettingError("sensor", message)
+        return self
 
     @model_validator(mode="after")
     def _reference_has_its_paths(self) -> Self:

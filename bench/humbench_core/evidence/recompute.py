@@ -73,20 +73,20 @@ class _Recomputer:
         except Exception as error:  # A recipe that was edited can fail in any way.
             return [f"cannot be made again ({error})"]
         # Its doubt follows from the captures that it names.
-        if not (self._has_reference(recorded) or {*made.captures} <= {*recorded.captures}):
+        if not (self._proves_injection(recorded) or {*made.captures} <= {*recorded.captures}):
             found.append("does not name the captures that it is made from")
         return found
 
     def injection_doubt(self, m: Judged) -> str:
         try:
-            proven = self._has_reference(m)
+            proven = self._proves_injection(m)
             return "" if proven else self._doubts.about(m.name, m.conditions, m.captures)
         except Exception as error:  # So can a capture that was edited.
             return f"its captures cannot be read ({error})"
 
-    def _has_reference(self, m: Judged) -> bool:
+    def _proves_injection(self, m: Judged) -> bool:
         parts = [str(m.part), *(name.partition("-")[2] for name in m.captures)]
-        return all(self._station(part).has_reference for part in parts)
+        return all(self._station(part).proves_injection for part in parts)
 
     def _station(self, part: str) -> Station:
         return self._stations.get(part, self._stations[FIRST_STATION])
@@ -128,7 +128,11 @@ class _Recomputer:
         )
         if not as_planned:
             raise ValueError(f"capture {name} was not taken as the plan says")
-        if capture.wet_reference != station.has_reference:
+        ac_coupled = bool(capture.lowest_hz)
+        if (capture.wet_reference, ac_coupled) != (
+            station.has_reference,
+            station.daq.is_sound_card,
+        ):
             raise ValueError(f"capture {name} and the station differ in having a wet reference")
         low_v, high_v = linear_range_v(plan, station)
         slack_v = 5e-5 * (high_v - low_v)

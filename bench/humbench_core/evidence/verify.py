@@ -178,8 +178,9 @@ def _inconsistencies(
     if record.settings.get("decision") != plan.decision.model_dump():
         yield Problem("inconsistent", "plan.toml", "has another decision rule than the record")
     references = [station.has_reference for station in stations.values()]
+    proven = all(station.proves_injection for station in stations.values())
     shown = any(each.words == unproven_injection.ACCEPTED for each in record.deviations)
-    if plan.accept_unproven_injection and not (shown or all(references)):
+    if plan.accept_unproven_injection and not (shown or proven):
         yield Problem("inconsistent", JOURNAL, "does not show accept_unproven_injection")
     if record.verdict == "pass" and not record.imported:
         seen = {control.when for control in record.controls}

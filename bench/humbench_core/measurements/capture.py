@@ -116,7 +116,8 @@ class Capture:
 
     `polarity`, `delay_s` and `linear_range_v` are the sensor's, as the plan describes it. The DAQ
     samples the sensor `scan_lag_s` after the reference. Without a `wet_reference`, `reference` is
-    the stimulus as it was asked for, moved in time to fit the sensor.
+    the stimulus as it was asked for, moved in time to fit the sensor. An AC-coupled DAQ shows
+    nothing under `lowest_hz`, and `sensor` then rests where the plan says that it does.
     """
 
     name: str
@@ -143,6 +144,7 @@ class Capture:
     linear_range_v: tuple[float, float] | None = None
     scan_lag_s: float = 0.0
     wet_reference: bool = True
+    lowest_hz: float = 0.0
     stream: StreamTiming | None = None
     unfiltered: "Capture | None" = field(default=None, repr=False)
     # Set only on a capture as it is stored, or as `filtered` gives it. A test's own copy has none.
@@ -157,6 +159,12 @@ class Capture:
         changed = copy(self)
         vars(changed).update(changes)
         return changed
+
+    def require_band_from(self, hz: float, quantity: str) -> None:
+        if hz < self.lowest_hz:
+            raise ValueError(
+                f"{quantity} needs the band under {self.lowest_hz:g} Hz, which a sound card lacks"
+            )
 
     @property
     def clipped(self) -> bool:

@@ -72,7 +72,7 @@ def _unlike_its_description(
         off_db = parts.gain().value - decibels(sensor.gain)
         if abs(off_db) > _GAIN_DB:
             yield "gain", f"the sensor's gain is {off_db:+.0f} dB from what the plan describes"
-    edges = [parts.low_frequency_response()]
+    edges = [parts.low_frequency_response()] if parts.shows_low_tone else []
     edges += [parts.high_frequency_response()] if parts.layout.high_tone else []
     for edge in edges if sensor.band_is_stated else ():
         if edge.name not in limited and edge.value < _EDGE_DB:
@@ -82,7 +82,7 @@ def _unlike_its_description(
                 f"the sensor is {-edge.value:.0f} dB down at the {which} end of its band",
             )
     rest_v = float(capture.sensor.mean())
-    stated = sensor.rails_v is not None or sensor.offset_v is not None
+    stated = (sensor.rails_v is not None or sensor.offset_v is not None) and not capture.lowest_hz
     if stated and abs(rest_v - sensor.rest_v) > _REST_SHARE * sensor.headroom_v:
         yield (
             "offset_v",

@@ -7,6 +7,7 @@ import numpy as np
 
 from humbench_core.arrays import Complexes, Floats
 from humbench_core.config.station import Station
+from humbench_core.dsp.ac_coupling import shared_band
 from humbench_core.dsp.lines import fitted_lines
 from humbench_core.measurements.uncertainty import GENERATOR_AMPLITUDE
 from humbench_core.signals.waveform import Waveform
@@ -35,7 +36,7 @@ def stimulus_accuracy(station: Station) -> dict[str, float]:
 
 
 def coupling_accuracy(station: Station) -> dict[str, float]:
-    """The same of the mains that reaches the phantom. The monitor only sees it leave."""
+    """The same of the capacitors that couple the mains, which the monitor does not see."""
     limit = station.paths.control_tolerance_db * math.log(10) / 20
     return {"unseen coupling": limit / math.sqrt(3)}
 
@@ -47,20 +48,25 @@ def known_stimulus(
     clock_ratio: float = 1.0,
     delay_s: float = 0.0,
     hum_hz: Sequence[float] = (),
+    ac_coupled: bool = False,
 ) -> Floats:
     """The waveform at the instants of `sensors`, in a reference's band and below half their rate.
 
     The generator and the DAQ share no trigger. So it is moved in time until the channel that fits
     it best, either way up, lags it by `delay_s`; the others keep their skew against that one.
     `clock_ratio` is the generator's clock over the DAQ's, and `hum_hz` are left out of the fit.
+    Where the DAQ is `ac_coupled`, it passes through the same high-pass as the sensors have.
     """
     count, repeat_hz = len(sensors[0]), waveform.repeat_hz * clock_ratio
     cycles_per_sample = repeat_hz / rate_hz
     harmonics = 2 * np.fft.rfft(waveform.volts)[: math.ceil(0.5 / cycles_per_sample)]
     harmonics /= len(waveform.volts)
     harmonics[0] = 0
+    hz = np.arange(len(harmonics), dtype=np.float64) * repeat_hz
     if waveform.name not in _TEST_SHAPES:
-        harmonics *= _reference_response(np.arange(len(harmonics), dtype=np.float64) * repeat_hz)
+        harmonics *= _reference_response(hz)
+    if ac_coupled:
+        harmonics *= shared_band(hz)
     if not harmonics.any():
         return np.zeros(count)
     cleaned = [v - fitted_lines(v, rate_hz, hum_hz) if hum_hz else v for v in sensors]

@@ -44,20 +44,20 @@ class Tone:
 
 def gain_between(start: Tone, end: Tone) -> Calibrated:
     gain = end.line.rms_v / start.line.rms_v
-    return _stated(gain, gain * math.hypot(start.relative_uncertainty, end.relative_uncertainty))
+    return stated(gain, gain * math.hypot(start.relative_uncertainty, end.relative_uncertainty))
 
 
 def gain_from_generator(set_rms_v: float, end: Tone) -> Calibrated:
     gain = end.line.rms_v / set_rms_v
     share = math.hypot(end.relative_uncertainty, _GENERATOR_TOLERANCE * _RECTANGULAR)
-    return _stated(gain, gain * share)
+    return stated(gain, gain * share)
 
 
 def control_uv_per_v(
     reference: Tone, reference_gain: float, monitor: Tone, monitor_gain: float
 ) -> Calibrated:
     found, scale = gain_between(monitor, reference), 1e6 * monitor_gain / reference_gain
-    return _stated(found.value * scale, found.uncertainty * scale / COVERAGE_FACTOR)
+    return stated(found.value * scale, found.uncertainty * scale / COVERAGE_FACTOR)
 
 
 def skew_us(first: Tone, later: Tone, places: int) -> Calibrated:
@@ -66,16 +66,16 @@ def skew_us(first: Tone, later: Tone, places: int) -> Calibrated:
     radians = (later.radians - first.radians + math.pi / 2) % math.pi - math.pi / 2
     noise = math.hypot(first.line.relative_uncertainty, later.line.relative_uncertainty)
     per_radian = 1e6 / (2 * math.pi * first.line.frequency_hz * places)
-    return _stated(radians * per_radian, noise * per_radian)
+    return stated(radians * per_radian, noise * per_radian)
 
 
 def clock_ppm(tone: Tone, set_hz: float) -> Calibrated:
     """How fast the DAQ's clock runs against the generator's."""
     hz = tone.line.frequency_hz
-    return _stated(1e6 * (set_hz / hz - 1), 1e6 * tone.line.frequency_error_hz / hz)
+    return stated(1e6 * (set_hz / hz - 1), 1e6 * tone.line.frequency_error_hz / hz)
 
 
-def _stated(value: float, standard: float) -> Calibrated:
+def stated(value: float, standard: float) -> Calibrated:
     """The uncertainty to two digits, and the value to the same place."""
     expanded = float(f"{max(COVERAGE_FACTOR * standard, 1e-12):.2g}")
     places = 1 - math.floor(math.log10(expanded))

@@ -40,6 +40,7 @@ def noise_peak_to_peak(capture: Capture) -> Measurement:
     """
     if capture.playing or capture.gain is None:
         raise ValueError("take this capture with the daq fixture, and with no phantom playing")
+    capture.require_band_from(0, "noise_peak_to_peak")
     size = min(len(capture.sensor), round(WINDOW_S * capture.rate_hz))
     windows = capture.sensor[: len(capture.sensor) // size * size].reshape(-1, size)
     spans_mv = 1e3 * np.ptp(windows, axis=1) / capture.gain.value
@@ -65,6 +66,7 @@ def noise_peak_to_peak(capture: Capture) -> Measurement:
 @method(2)
 def clipped_time(capture: Capture) -> Measurement:
     """The per cent of the capture in which the sensor was outside its linear range."""
+    capture.require_band_from(0, "clipped_time")
     if capture.drive_lowered:
         raise ValueError("the drive was lowered for this capture; take it with a phantom playing")
     return Measurement(

@@ -71,19 +71,27 @@ class Separation:
     def recipe(self) -> Recipe:
         return {"composite": self.capture.name}
 
+    @property
+    def shows_low_tone(self) -> bool:
+        return self.layout.low_tone / self.layout.period_s >= self.capture.lowest_hz
+
     def measurements(self) -> list[Measurement]:
         """All that the plan asks for."""
         signals = [signal for signal in self._plan.sweep.values("signal") if signal != "eog"]
         sensor = self._plan.sensor
         timed = sensor.delay_s is not None and self.capture.wet_reference and not sensor.rate_hz
         slow = sensor.described and sensor.band_hz[0] < _PHASE_BELOW_HZ
-        bands = [band for band in sensor.noise_bands_hz if band[1] <= sensor.usable_hz]
+        bands = [
+            (low_hz, high_hz)
+            for low_hz, high_hz in sensor.noise_bands_hz
+            if low_hz >= self.capture.lowest_hz and high_hz <= sensor.usable_hz
+        ]
         return [
             self.gain(),
             self.polarity(),
             *([self.delay()] if timed else stream_measurements(self.capture)),
-            self.low_frequency_response(),
-            *([self.low_frequency_phase()] if slow else []),
+            *([self.low_frequency_response()] if self.shows_low_tone else []),
+            *([self.low_frequency_phase()] if slow and self.shows_low_tone else []),
             *([self.high_frequency_response()] if self.layout.high_tone else []),
             *(self.noise_level(*band) for band in bands),
             self.hum_level(),
@@ -161,6 +169,7 @@ class Separation:
         A high-pass far below the tone takes next to nothing from its size, but still turns it.
         """
         order, timing = self.layout.low_tone, self.timing or Timing(1, 0.0, 0.0, 0.0, 0.0)
+        self.capture.require_band_from(order / self.layout.period_s, "low_frequency_phase")
         late = np.exp(2j * np.pi * order / self.layout.period_s * timing.delay_s)
         ratio = self._sensor.at(order) / self._reference.at(order) * timing.polarity * late
         noise = math.hypot(
@@ -177,6 +186,7 @@ class Separation:
         return self._response("high_frequency_response", self.layout.high_tone, HIGH_TONE_SHARE)
 
     def _response(self, name: str, order: int, share_of_tone: float) -> Measurement:
+        self.capture.require_band_from(order / self.layout.period_s, name)
         line, tone = self._sensor.line(order), self._sensor.line(self.layout.tone)
         spur_v = self.capture.room.spur_near
         budget = {
@@ -200,6 +210,7 @@ class Separation:
         Spikes and narrow lines may be the room's or the sensor's own. The value lies halfway
         between the noise with them and without, and its uncertainty reaches both.
         """
+        self.capture.require_band_from(low_hz, "noise_level")
         fit = self._sensor
         whole_uv, random_uv = (
             1e6 * math.sqrt(power) / self._gain.value

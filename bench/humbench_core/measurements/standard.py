@@ -132,6 +132,7 @@ def amplitude_error(capture: Capture, nominal_gain: float | None = None) -> Meas
 @method(2)
 def noise_peak_to_valley(capture: Capture, spared: int = 0) -> Measurement:
     """The largest span in any 10 s, in µV at the input, once the `spared` worst are set aside."""
+    capture.require_band_from(0, "noise_peak_to_valley")
     volts, relative = _referred(capture)
     size = round(WINDOW_S * capture.rate_hz)
     if len(volts) < (spared + 1) * size:
@@ -193,6 +194,7 @@ def recovery_time(capture: Capture, linear_v: float) -> Measurement:
 
     That ends at ±`linear_v`, at the rails that the plan describes, or at any that the output shows.
     """
+    capture.require_band_from(0, "recovery_time")
     volts = capture.sensor
     low_v, high_v = capture.linear_range_v or (-linear_v, linear_v)
     outside = np.flatnonzero(

@@ -27,6 +27,12 @@ _AMBIENT_MARGIN_DB = 20.0
 # A control may differ from the expected by this share, which then counts in the uncertainty.
 _CONTROL_TOLERANCE = 0.10
 _UNSTEADY_OVER_NOISE, _UNSTEADY_SHARE = 2.5, 0.007
+# Harmonics beyond those that are fitted, and a little of the phantom's signal, stay under this.
+_UNSTEADY_CYCLE = 0.2
+_CAME_AND_WENT = (
+    "the hum on the phantom came and went during the capture. Look for a loose contact in the"
+    " injection lead, and for sparks or motors near the rig"
+)
 _EXPLAINED_PEAK = 0.7
 _SAME_VOLTS = 0.02
 _SAME_NOISE = 0.6
@@ -54,6 +60,8 @@ def check_capture(capture: Capture, plan: Plan, station: Station) -> None:
     if capture.drive and capture.wet_reference:
         check_control(capture)
         check_control_is_steady(capture)
+    if capture.drive and station.daq.monitor_on_phantom:
+        check_monitor_is_steady(capture)
     if capture.drive:
         check_hum_stayed(capture)
 
@@ -74,9 +82,12 @@ def check_inputs(capture: Capture, plan: Plan, station: Station) -> None:
         return
     seen_v, wanted_v = capture.injected.rms_v, capture.drive.level_v
     if not abs(seen_v / wanted_v - 1) <= _LEVEL_TOLERANCE:
+        is_control = station.daq.monitor_on_phantom and seen_v < wanted_v
         raise BenchError(
             f"the mains monitor reads {seen_v:.3g} V for a drive of {wanted_v:.3g} V. Check the"
-            " amplifier, the monitor's lead, and paths.mains_gain and paths.monitor_gain"
+            f" {'injection lead, the ' * is_control}amplifier, the monitor's lead, and"
+            " paths.mains_gain and paths.monitor_gain",
+            cause="open-injection" if is_control else None,
         )
     for order, line in enumerate(capture.monitor_lines[: capture.highest_harmonic], 1):
         wanted = plan.mains.harmonics_percent.get(order, 0) / 100
@@ -186,11 +197,19 @@ def check_control_is_steady(capture: Capture) -> None:
         return
     spread_v = line.noise_v - capture.room.on_phantom_v / 2
     if spread_v > max(_UNSTEADY_OVER_NOISE * quiet_v, _UNSTEADY_SHARE * line.rms_v):
-        raise BenchError(
-            "the hum on the phantom came and went during the capture. Look for a loose contact in"
-            " the injection lead, and for sparks or motors near the rig",
-            cause="open-injection",
-        )
+        raise BenchError(_CAME_AND_WENT, cause="open-injection")
+
+
+def check_monitor_is_steady(capture: Capture) -> None:
+    """Where the monitor is the control. Each of its cycles must be like the next."""
+    assert capture.monitor is not None
+    cycle = capture.rate_hz / capture.injected.frequency_hz
+    rest = capture.monitor - fitted_lines(
+        capture.monitor, capture.rate_hz, [line.frequency_hz for line in capture.monitor_lines]
+    )
+    cycles = np.array_split(rest, max(1, int(len(rest) / cycle)))
+    if max(float(each.std()) for each in cycles) > _UNSTEADY_CYCLE * capture.injected.rms_v:
+        raise BenchError(_CAME_AND_WENT, cause="open-injection")
 
 
 def phantom_shortfall(capture: Capture, station: Station) -> str:

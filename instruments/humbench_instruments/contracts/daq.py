@@ -6,7 +6,7 @@ from humbench_core.errors import BenchError
 from humbench_instruments.contracts.probe import RATE_HZ, Probe, line_in, ppm, require
 
 # No usual timebase divides by it, so the device has to run at another.
-_ODD_RATE_HZ = 9973.0
+_ODD_RATE_HZ = 3989.0
 
 
 def length(probe: Probe) -> str:

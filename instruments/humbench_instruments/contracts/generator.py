@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from humbench_core.dsp.ac_coupling import shared_band
 from humbench_core.dsp.lines import fit_lines, phase_of
 from humbench_core.errors import BenchError
 from humbench_core.signals.waveform import Waveform
@@ -56,6 +57,9 @@ def shape(probe: Probe) -> str:
     share = second.rms_v / first.rms_v
     # Up to half a turn, as the amplifier may invert.
     turn = phase_of(volts, rate_hz, 2 * hz) - 2 * phase_of(volts, rate_hz, hz) - 0.8
+    if probe.station.daq.is_sound_card:
+        low, high = np.angle(shared_band(np.array([hz, 2 * hz])))
+        turn -= high - 2 * low
     require(
         abs(first.rms_v / 0.7 - 1) < 0.1 and abs(share - 0.4) < 0.02 and abs(np.sin(turn)) < 0.1,
         "a downloaded waveform comes out in another shape. Check the byte order and the codes",

@@ -15,7 +15,7 @@ from humbench_core.arrays import Complexes, Floats
 from humbench_sim.circuit.nodal import Equations
 
 NEGLIGIBLE_V = 1e-9
-_SHIFT = 2 * np.pi * 50
+SHIFT = 2 * np.pi * 50
 
 
 def add_ringing(volts: Floats, sizes: Complexes, decays: Complexes, elapsed_s: Floats) -> None:
@@ -37,12 +37,12 @@ class Modes:
         farads, axes = np.linalg.eigh(equations.capacitance)
         stored = farads > 1e-12 * farads.max()
         root = axes[:, stored] * np.sqrt(farads[stored])
-        self._inverse = np.linalg.inv(equations.conductance + _SHIFT * equations.capacitance)
+        self._inverse = np.linalg.inv(equations.conductance + SHIFT * equations.capacitance)
         values, vectors = np.linalg.eig(root.T @ self._inverse @ root)
         self._values = values.astype(np.complex128)
         self._to_nodes = self._inverse @ root @ vectors
         self._from_nodes = np.linalg.solve(vectors, root.T)
-        self.poles: Complexes = _SHIFT - 1 / self._values
+        self.poles: Complexes = SHIFT - 1 / self._values
         # A pole in the right half-plane is rounding error, or else `oscillation_hz` reports it.
         self.decays: Complexes = np.minimum(self.poles.real, 0) + 1j * self.poles.imag
         self.shapes: Complexes = self._to_nodes / self._values
@@ -55,14 +55,19 @@ class Modes:
         return float(np.abs(growing.imag).max() / (2 * np.pi)) if len(growing) else None
 
     def _weights(self, frequencies_hz: Floats | Complexes) -> Complexes:
-        offset = 2j * np.pi * frequencies_hz[:, None] - _SHIFT
+        offset = 2j * np.pi * frequencies_hz[:, None] - SHIFT
         weights: Complexes = offset / (1 + offset * self._values)
         return weights
 
+    def paths(self, currents: Floats) -> tuple[Floats, Complexes]:
+        """For one pattern of injected currents: the nodes' volts at s₀, and each mode's share."""
+        direct = self._inverse @ currents
+        return direct, np.asarray(self._from_nodes @ direct, dtype=np.complex128)
+
     def response(self, currents: Floats, frequencies_hz: Floats | Complexes) -> Complexes:
         """Every node's voltage, a row for each frequency, for one pattern of injected currents."""
-        direct = self._inverse @ currents
-        excited = self._weights(frequencies_hz) * (self._from_nodes @ direct)
+        direct, strengths = self.paths(currents)
+        excited = self._weights(frequencies_hz) * strengths
         return np.asarray(direct - excited @ self._to_nodes.T, dtype=np.complex128)
 
     def noise_density(self, probe: Floats, frequencies_hz: Floats) -> Floats:

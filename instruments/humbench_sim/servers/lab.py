@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from humbench_core.config.sound_card import SOUND_CARD
 from humbench_sim.lab_state import LabState
 from humbench_sim.rig import RigModel
 from humbench_sim.servers.generators import serving_generator
@@ -21,6 +22,13 @@ def serving(bench: RigModel | LabState) -> Iterator[Addresses]:
         switch = running.enter_context(serving_switch(lab)) if lab.rig.relay_board else None
         meter = E4980A(lab.probed_ohms, lab.advance_time, lab.random, lab.identity)
         lcr = running.enter_context(listening(lab, meter.receive))
+        lcr_resource = f"TCPIP0::127.0.0.1::{lcr}::SOCKET"
+        if lab.rig.daq == SOUND_CARD:
+            from humbench_sim.twins.sound_card import SoundCardTwin  # It brings in scipy.signal.
+
+            card = running.enter_context(listening(lab, SoundCardTwin(lab).receive))
+            yield Addresses(f"socket://127.0.0.1:{card}", None, switch, lcr_resource)
+            return
         service = DaqService(lab)
         server, daq = service.serve()
         running.callback(server.stop, None)
@@ -32,6 +40,6 @@ def serving(bench: RigModel | LabState) -> Iterator[Addresses]:
             generator=generator,
             daq=f"127.0.0.1:{daq}",
             switch=switch,
-            lcr=f"TCPIP0::127.0.0.1::{lcr}::SOCKET",
+            lcr=lcr_resource,
             sensor=sensor,
         )

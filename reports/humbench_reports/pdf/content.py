@@ -45,6 +45,12 @@ _BENCH_WITHOUT_REFERENCE = (
     " control shows that the hum reached the phantom. Before any test the bench checks its"
     " instruments, relays and monitor."
 )
+_BENCH_WITH_SOUND_CARD = (
+    "A sound card puts known signals on a phantom, and drives the phantom with the mains. The"
+    " sensor and a monitor of the mains are captured together, with a pilot tone that shows a"
+    " change of gain or a lost sample. The sensor is compared with the stimulus as it was asked"
+    " for."
+)
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,8 @@ def content(runs: Sequence[Reported], details: Details, issued: datetime) -> dic
     said = json.dumps([[record.id for record in records], details.model_dump(), issued.isoformat()])
     sources = results.limit_sources(records)
     wet_reference = all(info.wet_reference for record in records for info in record.captures)
+    sound_card = any(info.lowest_hz for record in records for info in record.captures)
+    bench = _BENCH_WITH_SOUND_CARD if sound_card else _BENCH_WITHOUT_REFERENCE
     days = sorted({f"{t:%Y-%m-%d}" for r in records for t in (r.started, r.finished or r.started)})
     return {
         "id": f"TR-{issued:%Y%m%d}-{hashlib.sha256(said.encode()).hexdigest()[:6].upper()}",
@@ -110,7 +118,8 @@ def content(runs: Sequence[Reported], details: Details, issued: datetime) -> dic
         "summary": results.summary_rows(records),
         "rule": _distinct(Decision.model_validate(r.settings["decision"]) for r in records),
         "rule_kind": records[0].settings["decision"]["rule"],
-        "bench": _BENCH if wet_reference else _BENCH_WITHOUT_REFERENCE,
+        "bench": _BENCH if wet_reference else bench,
+        "has_wiring": not sound_card,
         "wet_reference": wet_reference,
         "tests": _tests(records),
         "equipment": list(_equipment(records)),

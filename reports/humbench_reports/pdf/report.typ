@@ -117,7 +117,9 @@
 
 = Method
 #d.bench
-#figure(image("wiring.svg", width: 100%, alt: "Wiring diagram"), caption: [The bench])
+#if d.has_wiring {
+  figure(image("wiring.svg", width: 100%, alt: "Wiring diagram"), caption: [The bench])
+}
 #if d.tests.len() > 0 { pairs(d.tests) }
 
 = Equipment and conditions
