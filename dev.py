@@ -5,6 +5,7 @@ python dev.py test [--slow]      the product's tests, or the long ones, on every
 python dev.py test ARGS          pytest
 python dev.py lint               ruff, mypy and import-linter
 python dev.py benchmark NAME     one script from benchmarks/
+python dev.py hardware           the files in hardware/, from their source
 python dev.py COMMAND [ARGS]     any other humbench command
 """
 
@@ -21,6 +22,7 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / ("python.exe" if os.name == "nt" else "python"))
 STAMP = VENV / "humbench-installed.txt"
+CHORES = ("test", "lint", "benchmark", "hardware")
 LINTERS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
 
 
@@ -34,7 +36,7 @@ def extras_for(command: str) -> "set[str]":
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = set(project["optional-dependencies"])
-    return extras if command in ("test", "lint", "benchmark") else extras - {"dev"}
+    return extras if command in CHORES else extras - {"dev"}
 
 
 def install(extras: "set[str]") -> None:
@@ -76,11 +78,13 @@ def main(arguments: "list[str]") -> int:
     if command == "benchmark" and not set(rest[:1]) & set(benchmarks):
         raise fail(f"name a benchmark: {', '.join(benchmarks)}")
     install(extras_for(command))
-    if command not in ("test", "lint", "benchmark"):
+    if command not in CHORES:
         return hand_over([PYTHON, "-P", "-m", "humbench", *arguments])
     os.chdir(ROOT)
     if command == "lint":
         return max(subprocess.call([str(SCRIPTS / tool), *flags]) for tool, *flags in LINTERS)
+    if command == "hardware":
+        return hand_over([PYTHON, "-m", "hardware.design"])
     # Or each of many short processes would compile the source again.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if command == "test":

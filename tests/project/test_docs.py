@@ -285,7 +285,9 @@ def test_commands_and_flags_in_the_text_exist(name):
     anywhere = {f"--humbench-{name}" for name in (*HELP, "NAME", "")}.union(*flags.values())
     for span in re.findall(r"`([^`]+)`", FENCE.sub("", text_of(name))):
         named = set(re.findall(r"(?<!\S)--[\w-]+", span))
-        if command := re.match(r"(?:humbench|python dev\.py) (?!test|lint|bench)([a-z]+)", span):
+        if command := re.match(
+            r"(?:humbench|python dev\.py) (?!test|lint|bench|hardware)([a-z]+)", span
+        ):
             assert named <= flags[command[1]], span
         elif script := re.match(r"python dev\.py benchmark ([a-z_]+)", span):
             assert (ROOT / f"benchmarks/{script[1]}.py").is_file(), span

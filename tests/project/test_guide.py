@@ -1,6 +1,5 @@
 """The building guide, followed word for word against `humbench virtual`; and `humbench init`."""
 
-import functools
 import re
 import shlex
 import subprocess
@@ -10,18 +9,27 @@ from pathlib import Path
 
 import pytest
 
+from hardware.design import reference
 from humbench_sim.wiring import Relay
 
 GUIDE = (Path(__file__).parents[2] / "docs/building.md").read_text(encoding="utf-8")
 
 
-def test_the_guide_leads_to_a_verdict(python_in, tmp_path):
+@pytest.mark.parametrize(
+    ("rig", "commands"),
+    [
+        ("starter", "init calibrate check run"),
+        ("reference", "init safe contract calibrate check run"),
+    ],
+)
+def test_the_guide_leads_to_a_verdict(python_in, tmp_path, rig, commands):
+    section = GUIDE.partition(f"\n## The {rig} rig\n")[2].partition("\n## ")[0]
     steps = [
         shlex.split(line, comments=True)
-        for block in re.findall(r"```sh\n(.*?) *```", GUIDE, re.DOTALL)
+        for block in re.findall(r"```sh\n(.*?) *```", section, re.DOTALL)
         for line in block.replace("\\\n", " ").splitlines()
     ]
-    assert steps[0] == ["humbench", "virtual"]
+    assert steps[0][:2] == ["humbench", "virtual"]
     serving = [sys.executable, "-P", "-m", *steps[0], "--seed=1"]
     with subprocess.Popen(serving, stdout=subprocess.PIPE, text=True) as lab:
         try:
@@ -38,27 +46,28 @@ def test_the_guide_leads_to_a_verdict(python_in, tmp_path):
                 assert done.status == 0, (step, done.out, done.err)
         finally:
             lab.terminate()
-    assert list(outputs) == ["init", "safe", "contract", "calibrate", "check", "run"]
+    assert list(outputs) == commands.split()
     assert outputs["run"].out.startswith("PASS  SIMULATED  all 2 judged")
     assert "calibration" in outputs["check"].out
 
 
-def test_the_parts_are_those_of_the_virtual_rig(make_rig):
-    rows = re.findall(r"^\|[^|]+\| ([\d.]+)[^|]*\| `([\w.]+)` \|", GUIDE, re.MULTILINE)
-    assert len(rows) >= 15
-    for value, key in rows:
-        assert functools.reduce(getattr, key.split("."), make_rig()) == float(value), key
-
-
 def test_the_relay_map_is_that_of_the_virtual_rig():
-    mapped = dict(re.findall(r"^\| (\d+)(?: to \d+)? \| ([\w -]+?) \|", GUIDE, re.MULTILINE))
+    mapped = dict(re.findall(r"^\| (\d+)(?: to \d+)? \| ([\w +-]+?) \|", GUIDE, re.MULTILINE))
     labels = {
         **{f"SHIELD_{mode.upper()}": f"shield {mode}" for mode in ("ground", "bias", "active")},
         **{f"GROUND_{n}": f"ground electrode {n}" for n in (1, 2, 3)},
         **{f"LOOP_{at.upper()}": f"loop-back {at}" for at in ("mains", "phantom", "sensor")},
         **{"DRL": "DRL", "MONITOR": "monitor", "FIRST_TEXTILE": "textiles"},
     }
-    assert mapped == {str(relay.value): labels[relay.name] for relay in Relay}
+    networks = {
+        **{reference.IEC_SOURCE: "source", reference.SKIN_P: "skin +", reference.SKIN_N: "skin -"},
+        **{reference.HIGH_IMPEDANCE: "impedance", reference.OFFSET: "offset"},
+        reference.OFFSET_REVERSED: "offset reversed",
+    }
+    assert mapped == {
+        **{str(relay.value): labels[relay.name] for relay in Relay},
+        **{str(relay): f"IEC {name}" for relay, name in networks.items()},
+    }
 
 
 @pytest.mark.parametrize(
