@@ -27,7 +27,8 @@ def page(board: Board, cells: Sequence[Cell]) -> str:
         "| [phantom.svg](phantom.svg) | the phantom, with its dimensions |",
         f"| [bom.csv](bom.csv) | the parts: about US${total_usd(board):,.0f} in all, by estimated"
         " prices. Part numbers follow each maker's scheme; check each as you order. |",
-        "| [kicad.net](kicad.net) | the netlist, for File, Import, Netlist in KiCad's PCB editor |",
+        "| [kicad.net](kicad.net) | the netlist, for File, Import, Netlist in KiCad's PCB editor;"
+        " written by SKiDL, and not yet tried in KiCad itself |",
         "| [drawn.cir](drawn.cir) | the circuit for ngspice, with a sensor on it |",
         "",
         "## Bring-up",

@@ -264,6 +264,7 @@ def test_it_holds_the_station_until_it_is_stopped(scope, lab, humbench):
         (["multichannel"], {"channel": "ch3"}),
         (["digital", "--rig=cyton"], {}),
         (["--set=virtual.generator=daq"], {}),
+        (["starter"], {}),
     ],
 )
 def test_other_stations_show_their_tone_and_their_mains(scope, flags, factors):

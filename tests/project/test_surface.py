@@ -190,7 +190,14 @@ def check(group, found):
     lines = KEPT.read_text(encoding="utf-8").splitlines()
     kept = {line for line in lines if line.startswith(f"{group}: ")}
     found = {f"{group}: {line}" for line in found}
-    assert not sorted(kept - found), "these are released, and users depend on them"
+    needs = dict(line.split(" needs ") for line in found if " needs " in line)
+
+    def needs_less_now(line):
+        name, _, before = line.partition(" needs ")
+        return name in needs and set(needs[name].split(", ")) <= {"nothing", *before.split(", ")}
+
+    gone = [line for line in sorted(kept - found) if not needs_less_now(line)]
+    assert not gone, "these are released, and users depend on them"
     assert not found - kept, f"add to {KEPT.name}:\n" + "\n".join(sorted(found - kept))
 
 

@@ -1,8 +1,11 @@
 """A duplex audio stream of two outputs and two inputs, in shares of full scale."""
 
+import atexit
 import queue
 import socket
 import struct
+import sys
+import threading
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +20,8 @@ RATE_HZ = 48_000
 SOCKET = "socket://"
 DROPOUT, STALLED = "dropout", "stalled"
 _BLOCK_FRAMES = 2048
+# An audio system that does not know its latency may report days.
+_MOST_LATENCY_S = 1.0
 # Between this many points of a period, a straight line is as good as the wave.
 _LEAST_POINTS, _MOST_POINTS = 1 << 14, 1 << 22
 
@@ -89,7 +94,8 @@ class PortAudioPort:
             self._stream.start()
         except sounddevice.PortAudioError as error:
             raise PortError(error) from None
-        return pair[0]["name"], system, sum(self._stream.latency) + 2 * _BLOCK_FRAMES / RATE_HZ
+        latency_s = min(sum(self._stream.latency), _MOST_LATENCY_S)
+        return pair[0]["name"], system, latency_s + 2 * _BLOCK_FRAMES / RATE_HZ
 
     def play(self, name: str, output: int, period: Floats, repeat_hz: float) -> None:
         self._playback.play(name, output, period, repeat_hz)
@@ -115,8 +121,15 @@ class PortAudioPort:
 
     def close(self) -> None:
         stream, self._stream, self._playback = self._stream, None, Playback()
-        if stream is not None:
-            stream.close()  # It discards what is queued, and ignores errors.
+        if stream is None:
+            return
+        # Closing discards what is queued. It waits for minutes if the audio server has gone, and
+        # so would sounddevice's own handler when the program ends.
+        closing = threading.Thread(target=stream.close, daemon=True)
+        closing.start()
+        closing.join(self._timeout_s)
+        if closing.is_alive():
+            atexit.unregister(sys.modules["sounddevice"]._exit_handler)
 
     def _exchange(self, heard: Floats, played: Floats, count: int, _: object, status: Any) -> None:
         played[:] = self._playback.next_frames(count)
