@@ -10,6 +10,8 @@ from humbench_core.measurements.capture import Accuracy, ExpectedControl, Stream
 from humbench_core.measurements.measurement import Bound
 
 FORMAT = 2
+# What every run may say of its unit. Any other label is the user's own.
+RUN_LABELS = ("serial", "revision", "lot", "operator", "station", "slot")
 
 Verdict = Literal["pass", "fail", "inconclusive", "info"]
 Outcome = Literal["pass", "fail", "inconclusive", "info", "error", "skipped", "interrupted"]
@@ -61,7 +63,8 @@ class Header(Entry):
 
     `required` are the quantities on which the user has written a limit. Format 1 has only those,
     and no `required_results`. A run that `awaits_recording` has only played, until it is resumed
-    with the device's `recording`.
+    with the device's `recording`. `follows` is the id of this unit's previous run in the same
+    folder of runs, which keeps their order whatever the clock did.
     """
 
     format: int = FORMAT
@@ -72,6 +75,9 @@ class Header(Entry):
     revision: str | None = None
     lot: str | None = None
     operator: str | None = None
+    labels: dict[str, str] = {}
+    slot: int | None = None
+    follows: str | None = None
     simulated: bool
     settings: dict[str, Any]
     software: dict[str, str]
@@ -197,6 +203,17 @@ class Judged(Entry):
     doubt: str = ""
 
 
+class TextResult(Entry):
+    """A result in words: one that a `test` gave, or the operator's answer to a `question`."""
+
+    name: str
+    value: str
+    verdict: Verdict
+    expected: str = ""
+    question: str | None = None
+    test: str = ""
+
+
 class Attempt(Entry):
     """Work that was done again: after a glitch, for an extended measurement, or on resuming.
 
@@ -281,5 +298,6 @@ class Record(Header):
     instruments: list[Identity]
     controls: list[Control]
     measurements: list[Judged]
+    texts: list[TextResult] = []
     results: list[Result]
     captures: list[CaptureInfo]

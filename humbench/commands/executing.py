@@ -10,15 +10,20 @@ import pytest
 
 from humbench_core.errors import BenchError, InputError
 from humbench_core.records import Record
+from humbench_core.store.address import named_url
+from humbench_fixtures.connection import StationConnection
 from humbench_fixtures.flags import REPEATED
 from humbench_fixtures.hooks.controller import Controller
 from humbench_fixtures.hooks.parallel import ONE_STATION, check_no_shared_instruments
+from humbench_fixtures.hooks.record_hook import announce
 from humbench_fixtures.hooks.runner import BenchRunner
 from humbench_fixtures.operator_interface import OperatorInterface
 from humbench_fixtures.plugin import RUNNER
+from humbench_fixtures.setup.admission import admit
 from humbench_fixtures.setup.request import Request
 from humbench_fixtures.setup.settings import resolve
 from humbench_fixtures.setup.suites import files_of, is_built_in
+from humbench_fixtures.slots.fixture import Fixture
 from humbench_fixtures.stop_signals import StopSignals
 
 
@@ -32,25 +37,100 @@ class _RunnerRegistrar:
         config.pluginmanager.register(self._runner, RUNNER)
 
 
-def execute(request: Request, operator: OperatorInterface | None = None) -> tuple[Record, Path]:
-    """Run the plan's tests, and return the record and its folder. Nothing is indexed."""
+def execute(
+    request: Request, operator: OperatorInterface | None = None, db: str | None = ""
+) -> tuple[Record, Path]:
+    """Run the plan's tests, and return the record and its folder.
+
+    Nothing is indexed: `db` is only asked for the unit's earlier runs. On a station with slots, the
+    unit is in the first.
+    """
     settings = resolve(request)
-    files = files_of(settings.plan, settings.plan_layers)
-    runner = BenchRunner(settings, operator, hardware_only=True)
-    with _quietly():
-        pytest.main(_arguments(files), plugins=[_RunnerRegistrar(runner)])
+    if settings.station.slots:
+        return execute_in_slots([replace(request, slot=1)], operator, db)[0]
+    runner = BenchRunner(settings, operator, hardware_only=True, db=named_url(db) or "")
+    _run_pytest(runner)
     if runner.record is None:
-        if runner.interrupted:
-            raise KeyboardInterrupt
-        if hasattr(runner, "session"):
-            raise BenchError(runner.refusal)
-        raise InputError(
-            runner.refusal or f"{request.plan}: tests: no hardware test could be collected"
-        )
+        raise _why_no_record(runner)
     return runner.record, runner.session.folder.path
 
 
-def execute_on_stations(request: Request, stations: Sequence[Path]) -> tuple[Record, Path]:
+def execute_in_slots(
+    requests: Sequence[Request], operator: OperatorInterface | None = None, db: str | None = ""
+) -> list[tuple[Record, Path]]:
+    """The same for each unit of one load. If it is stopped, those not yet begun have no run."""
+    operator = operator or OperatorInterface()
+    # One seed for the whole virtual fixture, so that each record can repeat it.
+    first = resolve(requests[0])
+    seed = first.rig.seed if first.rig else None
+    units = [first, *(resolve(replace(request, seed=seed)) for request in requests[1:])]
+    for unit in units:
+        admit(unit, db)
+    fixture = Fixture(operator.connection or StationConnection(), units)
+    runners: list[BenchRunner] = []
+    problems: list[str] = []
+    with StopSignals() as signals:
+        try:
+            try:
+                for unit in units:
+                    operator.next_unit(unit.request.slot or 0)
+                    slot = fixture.slot(unit)
+                    runners.append(BenchRunner(unit, operator, hardware_only=True, connection=slot))
+                    _run_pytest(runners[-1])
+                    if runners[-1].interrupted or runners[-1].refusal or signals.received:
+                        break
+            finally:
+                signals.hold()
+        except KeyboardInterrupt:
+            pass
+        finally:
+            safe_s = fixture.release(signals.received, problems.append)
+        begun = [runner for runner in runners if hasattr(runner, "session")]
+        done = _finished(begun, problems, safe_s)
+    if not runners:
+        raise KeyboardInterrupt
+    if not done or runners[-1].refusal:
+        raise _why_no_record(runners[-1])
+    return done
+
+
+def _finished(
+    runners: Sequence[BenchRunner], problems: Sequence[str], safe_s: float
+) -> list[tuple[Record, Path]]:
+    """A bench that could not be made safe is an error of every unit's run."""
+    whole_s, done = safe_s + sum(runner.session.bench_seconds for runner in runners), []
+    for session in (runner.session for runner in runners):
+        session.errors += problems
+        try:
+            record = session.finish(whole_s)
+        except OSError as error:
+            raise BenchError(f"cannot finish writing {session.folder.path}: {error}") from None
+        assert record is not None
+        done.append((record, session.folder.path))
+    with _quietly():
+        for runner, (record, path) in zip(runners, done, strict=True):
+            announce(runner.config, record, path)
+    return done
+
+
+def _run_pytest(runner: BenchRunner) -> None:
+    files = files_of(runner.settings.plan, runner.settings.plan_layers)
+    with _quietly():
+        pytest.main(_arguments(files), plugins=[_RunnerRegistrar(runner)])
+
+
+def _why_no_record(runner: BenchRunner) -> BaseException:
+    if runner.interrupted:
+        return KeyboardInterrupt()
+    if hasattr(runner, "session"):
+        return BenchError(runner.refusal)
+    nothing = f"{runner.settings.request.plan}: tests: no hardware test could be collected"
+    return InputError(runner.refusal or nothing)
+
+
+def execute_on_stations(
+    request: Request, stations: Sequence[Path], db: str | None = ""
+) -> tuple[Record, Path]:
     """The same, with a pytest-xdist worker for each station."""
     if request.resume:
         raise InputError("--resume: a run is finished on one station; name only that")
@@ -60,6 +140,7 @@ def execute_on_stations(request: Request, stations: Sequence[Path]) -> tuple[Rec
         raise InputError("--station: the same file is named twice")
     each = {path: resolve(replace(request, station=path)) for path in stations}
     check_no_shared_instruments({path: settings.station for path, settings in each.items()})
+    admit(each[stations[0]], db)
     flags = [f"--humbench-station={path}" for path in stations]
     for name, value in asdict(replace(request, station=None)).items():
         values = value if name in REPEATED else [] if value is None else [value]

@@ -13,6 +13,7 @@ from humbench.commands.options import (
     Groundings,
     Json,
     Junit,
+    Labels,
     Lot,
     Operator,
     Out,
@@ -46,9 +47,14 @@ def run(
         option("station", "FILE", "The instruments; else simulated. Several share the work."),
     ] = None,
     serial: Serial = None,
+    slot: Annotated[
+        list[str] | None,
+        option("slot", "SERIAL", "The unit in the fixture's next slot, or - for none. Repeat it."),
+    ] = None,
     revision: Revision = None,
     lot: Lot = None,
     operator: Operator = None,
+    label: Labels = None,
     out: Out = None,
     db: Db = None,
     junit: Junit = None,
@@ -77,6 +83,7 @@ def run(
             revision=revision,
             lot=lot,
             operator=operator,
+            label=label,
             out=out,
             textile=textile,
             shield=shield,
@@ -90,11 +97,12 @@ def run(
             trace=trace,
             replay=replay,
         )
-        return _run_plan(request, as_json, db, junit, station or (), lab)
+        return _run_plan(request, slot or (), as_json, db, junit, station or (), lab)
 
 
 def _run_plan(
     request: "Request",
+    slots: Sequence[str],
     as_json: bool,
     db: str | None,
     junit: Path | None,
@@ -103,36 +111,57 @@ def _run_plan(
 ) -> int:
     from rich.console import Console
 
-    from humbench.commands.executing import execute, execute_on_stations
+    from humbench.commands.executing import execute, execute_in_slots, execute_on_stations
     from humbench_core.run_folder.output_paths import write_outside_runs
     from humbench_core.store.address import parse
-    from humbench_core.verdicts.rules import EXIT_CODES
+    from humbench_core.verdicts.rules import EXIT_CODES, worst_run
     from humbench_fixtures.connection import StationConnection
     from humbench_fixtures.operator_interface import OperatorInterface
     from humbench_fixtures.run_log.store_index import index_if_asked
+    from humbench_fixtures.setup.slots import requests_for_slots
     from humbench_reports.run.junit import junit_xml, unfinished_xml
     from humbench_reports.run.progress import Progress
+    from humbench_reports.run.slots import slot_lines
     from humbench_reports.run.summary import summary_lines
 
     if junit:
         write_outside_runs(junit, unfinished_xml(), "--junit")
     if db:
         parse(db)
-    if len(stations) > 1:
-        record, path = execute_on_stations(request, stations)
+    operator = OperatorInterface(Progress(Console(file=sys.stderr)), StationConnection(early=lab))
+    untested: list[Request] = []
+    if slots:
+        _refuse_beside_slots(request, stations)
+        requests = requests_for_slots(request, slots)
+        done = execute_in_slots(requests, operator, db)
+        untested = requests[len(done) :]
+    elif len(stations) > 1:
+        done = [execute_on_stations(request, stations, db)]
     else:
-        operator = OperatorInterface(
-            Progress(Console(file=sys.stderr)), StationConnection(early=lab)
-        )
-        record, path = execute(request, operator)
+        done = [execute(request, operator, db)]
+    documents = (
+        {**json.loads(record.model_dump_json(exclude=_LEFT_OUT_OF_JSON)), "path": str(path)}
+        for record, path in done
+    )
     if as_json:
-        document = json.loads(record.model_dump_json(exclude=_LEFT_OUT_OF_JSON))
-        print_json({**document, "path": str(path)})
-    show(lambda width: summary_lines(record, path, width), stderr=as_json)
+        print_json({"units": list(documents)} if slots else next(documents))
+    missed = [str(each.serial) for each in untested]
+    show(
+        slot_lines(done, missed) if slots else lambda width: summary_lines(*done[0], width),
+        stderr=as_json,
+    )
     if junit:
         try:
-            write_outside_runs(junit, junit_xml(record), "--junit")
+            write_outside_runs(junit, junit_xml(*(r for r, _ in done), untested=missed), "--junit")
         except InputError as error:
             warn([str(error)])
-    index_if_asked(path, db)
-    return EXIT_CODES[record.verdict]
+    for _, path in done:
+        index_if_asked(path, db)
+    return EXIT_CODES["interrupted" if untested else worst_run(r.verdict for r, _ in done)]
+
+
+def _refuse_beside_slots(request: "Request", stations: Sequence[Path]) -> None:
+    given = {f"--{name}": getattr(request, name) for name in ("serial", "resume", "recording")}
+    for name, value in {**given, "a second --station": len(stations) > 1}.items():
+        if value:
+            raise InputError(f"--slot: cannot go with {name}; leave one of them out")

@@ -36,7 +36,7 @@ def sign(
     from humbench_core.extras import missing_extra
     from humbench_core.run_folder.folder import RunFolder, replace_file
     from humbench_fixtures.prompts import has_terminal
-    from humbench_fixtures.setup.settings import clean_label
+    from humbench_fixtures.setup.labels import clean_label
 
     runs, certificates = runs or [], cert or []
     try:

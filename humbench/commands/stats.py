@@ -70,6 +70,7 @@ def stats(
     from humbench_core.run_folder.output_paths import write_outside_runs, write_page
     from humbench_core.store.access import snapshot
     from humbench_core.store.address import locate
+    from humbench_core.store.rows import clock_warnings
     from humbench_reports.quality.documents import stats_csv, summary_document
     from humbench_reports.quality.terminal import stats_pieces
 
@@ -87,6 +88,8 @@ def stats(
         selected = queries.selected_runs(connection, selection, address.shown)
         related = queries.runs_of_same_units(connection, selection) if filters.given else selected
         readings = queries.readings(connection, selection)
+    warn(clock := clock_warnings(related))
+    warnings = [*warnings, *clock]
     summaries = summarise(selected, related, readings, subgroup, baseline)
     if csv:
         write_outside_runs(csv, stats_csv(summaries), "--csv")

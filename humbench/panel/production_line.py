@@ -9,8 +9,8 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from humbench.panel.worker import work
+from humbench_fixtures.setup.labels import clean_label
 from humbench_fixtures.setup.request import Request
-from humbench_fixtures.setup.settings import clean_label
 
 _STOP_S = 60.0
 _RECENT = 8

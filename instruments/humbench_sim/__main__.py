@@ -16,13 +16,13 @@ from humbench_core.process_tuning import tune_process
 
 def main() -> None:
     tune_process()
-    from humbench_sim.lab_state import LabState
     from humbench_sim.rig import RigModel
     from humbench_sim.servers.lab import serving
+    from humbench_sim.slots import lab_for
 
     if not (first := sys.stdin.buffer.readline()):
         return
-    lab = LabState(RigModel.model_validate_json(first))
+    lab = lab_for(RigModel.model_validate_json(first))
     with serving(lab) as addresses:
         print(json.dumps(asdict(addresses)), flush=True)
         for line in sys.stdin.buffer:

@@ -117,6 +117,8 @@ FAULTS = {
     "reference-as-sensor": _on_or_off(),
     "monitor-as-sensor": _on_or_off(),
     **SOUND_CARD_FAULTS,
+    "swapped-slots": _on_or_off(),
+    "slot-crosstalk": _bench_fault("the share of the next slot's output that is picked up", 0.1, 1),
     "unmarked": _on_or_off(),
     "daq-overrun": _counted(),
     "daq-timeout": _counted(),
@@ -125,6 +127,11 @@ FAULTS = {
     "late-reply": _counted(),
     "lost-packet": _counted(),
 }
+# Faults of the bench that one slot of a fixture can have alone.
+FAULTS_OF_A_SLOT = (
+    *("open-injection", "open-phantom", "ambient-hum", "room-hum"),
+    *("swapped-slots", "slot-crosstalk"),
+)
 
 
 def name_of(fault: str) -> str:

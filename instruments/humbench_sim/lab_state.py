@@ -1,6 +1,7 @@
 """The state that the virtual instruments share: the circuit, its noise and the virtual time."""
 
 import hashlib
+import math
 import secrets
 import threading
 from collections import Counter
@@ -22,7 +23,7 @@ from humbench_sim.gain_errors import GENERATOR_TOLERANCE, actual_over_stated
 from humbench_sim.lcr_load import probed_ohms
 from humbench_sim.rig import RigModel
 from humbench_sim.sampled_noise import SampledNoise
-from humbench_sim.wiring import daq_nodes
+from humbench_sim.wiring import daq_nodes, power_relays
 
 
 class OscillationError(Exception):
@@ -62,6 +63,7 @@ class LabState:
         self.random = np.random.default_rng(None if rig.seed is None else [rig.seed, unit])
         self.closed: frozenset[int] = frozenset()
         self._coils: frozenset[int] = frozenset()
+        self._powered_from_s = math.inf
         self._trigger_counts = Counter[str]()
         self._built_from = self._rig_now
         self.seed = seed = (secrets.randbits(53) if rig.seed is None else rig.seed, unit)
@@ -78,8 +80,10 @@ class LabState:
 
     @property
     def _rig_now(self) -> RigModel:
-        """The rig with only the faults that are present now."""
+        """The rig with only the faults that are present now. With its power off, a unit is dead."""
         faults = self.rig.faults_at(self.now_s)
+        if self.rig.power_relay and self.now_s < self._powered_from_s:
+            faults = (*faults, "dead-sensor")
         if faults == self.rig.faults:
             return self.rig
         return self.rig.model_copy(update={"faults": faults})
@@ -119,6 +123,9 @@ class LabState:
 
     def set_relays(self, coils: frozenset[int]) -> None:
         self._coils = coils
+        on = coils.issuperset(power_relays(self.rig))
+        ready_s = min(self._powered_from_s, self.now_s + self.rig.start_up_s)
+        self._powered_from_s = ready_s if on else math.inf
         self.refresh()
 
     def refresh(self, new_unit: bool = False) -> None:

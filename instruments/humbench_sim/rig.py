@@ -19,6 +19,7 @@ from humbench_core.config.schema import (
     SettingError,
     Whole,
 )
+from humbench_core.config.station import MAX_SLOTS
 from humbench_core.errors import InputError, suggest
 from humbench_sim.converter_table import CYTON_CHANNELS, CYTON_RATE_HZ, Converter
 from humbench_sim.faults import (
@@ -64,6 +65,13 @@ _SWITCHABLE = (
 )
 
 
+class SlotUnit(Section):
+    """What is in one slot of a fixture, in place of the rig's own `serial` and `faults`."""
+
+    serial: Name | None = None
+    faults: Annotated[tuple[Fault, ...], OneOrMore] = ()
+
+
 class RigModel(Section):
     format: Literal[1] = 1
     name: Name
@@ -88,6 +96,10 @@ class RigModel(Section):
     wet_reference: bool = True
     channels: Annotated[Whole, Field(ge=1, le=16)] = 1
     channel_skew_us: Annotated[Number, Field(ge=0, le=10_000)] = 0.0
+    slots: Annotated[Whole, Field(ge=0, le=MAX_SLOTS)] = 0
+    in_slots: tuple[SlotUnit, ...] = ()
+    power_relay: bool = False
+    start_up_s: Stray = 0.0
     fixed: Fixed = Fixed()
     room: Room
     paths: Paths
@@ -232,6 +244,23 @@ class RigModel(Section):
         return self
 
     @model_validator(mode="after")
+    def _check_slots(self) -> Self:
+        for name in ("swapped-slots", "slot-crosstalk") if self.slots < 2 else ():
+            if self.has_fault(name):
+                raise SettingError("faults", f"{name} needs two slots or more; give --slot twice")
+        if len(self.in_slots) > self.slots:
+            raise SettingError("in_slots", f"has more units than the rig's {self.slots} slots")
+        if self.power_relay and not (self.relay_board and self.sensor_output == "analog"):
+            raise SettingError("power_relay", "needs a relay board and an analogue sensor")
+        simple = self.channels == 1 and self.sensor_output == "analog"
+        if self.slots and not (simple and self.relay_board and self.wet_reference):
+            message = "need an analogue sensor with one channel, a wet reference and a relay board"
+            raise SettingError("slots", message)
+        if self.slots and 2 * self.slots - 1 > _MOST_CHANNELS[self.daq] - (self.daq == "myDAQ"):
+            raise SettingError("slots", f'the {self.daq} has too few inputs; set daq = "USB-6218"')
+        return self
+
+    @model_validator(mode="after")
     def _check_output(self) -> Self:
         check_sound_card(self)
         for fault in self.faults if self.sensor_output == "analog" else ():
@@ -278,7 +307,8 @@ class RigModel(Section):
             if change
         }
         driven_relays = self.channels if self.channels > 1 else 0
-        if len(self.switched_kinds) + len(positions) + driven_relays > FREE_RELAYS:
+        line_relays = self.slots + self.power_relay
+        if len(self.switched_kinds) + len(positions) + driven_relays + line_relays > FREE_RELAYS:
             if driven_relays:
                 message = f"with textiles and factors, need more than the {FREE_RELAYS} relays"
                 raise SettingError("channels", f"{message}; set fixed.textile to free some")

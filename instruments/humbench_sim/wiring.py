@@ -100,9 +100,23 @@ def factor_relays(rig: RigModel) -> dict[str, dict[str, list[int]]]:
 
 def loopback_relays(rig: RigModel) -> dict[str, list[Relay]]:
     """None at all on a rig whose textiles and factors need those relays."""
-    used = sum(len(relays) for values in factor_relays(rig).values() for relays in values.values())
-    room = Relay.FIRST_TEXTILE + len(rig.switched_kinds) + used <= Relay.LOOP_MAINS
+    room = _first_line_relay(rig) + rig.slots + rig.power_relay <= Relay.LOOP_MAINS
     return LOOPBACKS if room and rig.relay_board else {}
+
+
+def _first_line_relay(rig: RigModel) -> int:
+    used = sum(len(relays) for values in factor_relays(rig).values() for relays in values.values())
+    return Relay.FIRST_TEXTILE + len(rig.switched_kinds) + used
+
+
+def power_relays(rig: RigModel) -> list[int]:
+    return [_first_line_relay(rig) + rig.slots] if rig.power_relay else []
+
+
+def slot_wiring(rig: RigModel) -> list[tuple[int, int, int]]:
+    """Each slot's sensor input, reference input and mute relay. The monitor keeps input 2."""
+    first = _first_line_relay(rig)
+    return [(2 * at + bool(at), 2 * at + 1 + bool(at), first + at) for at in range(rig.slots)]
 
 
 def cell_relays(
@@ -168,7 +182,7 @@ def channel_inputs(rig: RigModel) -> dict[str, str]:
 
 
 def daq_terminals(rig: RigModel) -> Literal["differential", "nrse"]:
-    last = max(_further_inputs(rig).values(), default=0)
+    last = max([*_further_inputs(rig).values(), 2 * rig.slots])
     return "differential" if last <= _LAST_DIFFERENTIAL_INPUT else "nrse"
 
 
@@ -220,6 +234,11 @@ def station_for(rig: RigModel, addresses: Addresses) -> Station:
             "relays": RELAY_COUNT,
             "sense": {n: n for n in range(rig.sensed_relays) if rig.relay_driver != "lcus"},
         },
+        "power_relays": power_relays(rig),
+        "slots": [
+            {"sensor": f"ai{sensor}", "reference": f"ai{reference}", "mute_relay": relay}
+            for sensor, reference, relay in slot_wiring(rig)
+        ],
         "loopback": {"relays": LOOPBACKS} if loopback_relays(rig) else None,
         "known_units": {"good": "known-good", "bad": "known-bad"}
         if "unit" in rig.factors

@@ -201,6 +201,15 @@ def _eased_by_tests(record: Record) -> Iterator[str]:
             yield f"The limit on {m.name} names no filter, and was judged after {used}."
 
 
+def text_results(record: Record) -> Iterator[tuple[str, str]]:
+    """The title and the value of each result in words, with its verdict if it was judged."""
+    for name in dict.fromkeys(text.name for text in record.texts):
+        given = [text for text in record.texts if text.name == name]
+        values = (t.value + (f" ({t.verdict})" if t.verdict != "info" else "") for t in given)
+        asked = f"{given[0].question} " if given[0].question else ""
+        yield f"Text {name}", asked + "; ".join(dict.fromkeys(values))
+
+
 def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 100 else f"{seconds / 60:.1f} min"
 
@@ -216,6 +225,9 @@ def run_facts(record: Record) -> dict[str, str]:
         "Revision": record.revision,
         "Lot": record.lot,
         "Operator": record.operator,
+        "Slot": record.slot and str(record.slot),
+        **{f"Label {name}": value for name, value in record.labels.items()},
+        **dict(text_results(record)),
         "Started": f"{record.started:%Y-%m-%d %H:%M:%S %z}",
         "Bench time": duration(record.bench_seconds),
         "Set-up time": duration(record.setup_seconds),

@@ -36,7 +36,9 @@ from humbench_fixtures.hardware.lcr import Lcr
 from humbench_fixtures.hardware.rig import RigSwitch
 from humbench_fixtures.hardware.shared_captures import SharedCaptures
 from humbench_fixtures.hardware.stimulus import Mains, Phantom
+from humbench_fixtures.hooks.hookspec import pytest_humbench_record
 from humbench_fixtures.run_log.recorder import Recorder
+from humbench_fixtures.setup.labels import Unit
 from humbench_fixtures.setup.suites import built_in_suites
 from humbench_instruments.registry import BUILT_IN
 from humbench_reports.pdf.details import Details
@@ -57,7 +59,7 @@ FIXTURES = {
     "phantom": (Phantom, "playing off within_reach"),
     "captures": (SharedCaptures, "hum signal baseline"),
     "lcr": (Lcr, "read"),
-    "": (Recorder, "check decide deviate"),
+    "": (Recorder, "check check_text decide deviate"),
 }
 # Only these of their members are public. Of any other class, all are.
 MEMBERS = {
@@ -68,6 +70,7 @@ MEMBERS = {
 }
 # Tables whose keys are data, or are listed elsewhere.
 FREE = {"settings", "conditions", "budget", "software", "hashes", "method", "serials", "filters"}
+FREE |= {"labels", "texts"}
 
 
 def calls(name, function):
@@ -140,6 +143,8 @@ def plugin():
     for name, (kind, public) in FIXTURES.items():
         yield from members(name, kind, public)
     yield from (f"--humbench-{name}" for name in HELP)
+    yield from members("unit_under_test", Unit, "serial revision lot labels slot")
+    yield from calls("hook pytest_humbench_record", pytest_humbench_record)
 
 
 def commands():

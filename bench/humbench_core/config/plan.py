@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 from humbench_core.config.catalog import Catalog, studies
 from humbench_core.config.layers import Layer, locate, setting_error, source_of, validate
 from humbench_core.config.limits import Decision, Limit, LimitFile
+from humbench_core.config.line import ExpectedText, LineRules
 from humbench_core.config.schema import (
     FactorName,
     Name,
@@ -181,6 +182,9 @@ class Plan(Section):
     diagnose: bool = False
     component_rules: bool | None = None
     margin: Margins = Margins()
+    primary_measurements: Annotated[tuple[Name, ...], OneOrMore] = ()
+    line: LineRules = LineRules()
+    texts: dict[Name, ExpectedText] = {}
     certification: bool = False
     standard: Standard | None = None
     item: Item = Item()
@@ -305,6 +309,13 @@ def _suited_to_the_sensor(layers: Sequence[Layer]) -> Layer:
     return Layer(f"{source_of(layers, ('sensor',)).origin}, as [sensor] implies", tables)
 
 
+def _with_absolute_files(
+    names: Sequence[str], layers: Sequence[Layer], key: tuple[str, ...]
+) -> tuple[str, ...]:
+    folder = source_of(layers, key).folder
+    return tuple(str((folder / name).resolve()) if name.endswith(".py") else name for name in names)
+
+
 def build_plan(layers: Sequence[Layer]) -> Plan:
     """The plan that the layers describe, with its paths absolute and its limit files read in."""
     plan = validate(Plan, [_suited_to_the_sensor(layers), *layers], also=_HANDLED_ELSEWHERE)
@@ -323,15 +334,16 @@ def build_plan(layers: Sequence[Layer]) -> Plan:
                 layers, ("phantom", key), f"no file {path}; name a recording or {BUILT_IN!r}"
             )
         phantom = phantom.model_copy(update={key: str(path.resolve())})
-    folder = source_of(layers, ("tests",)).folder
-    tests = [
-        str((folder / name).resolve()) if name.endswith(".py") else name for name in plan.tests
-    ]
+    plugins = _with_absolute_files(plan.line.plugins, layers, ("line", "plugins"))
+    for name in plugins:
+        if name.endswith(".py") and not Path(name).is_file():
+            raise setting_error(layers, ("line", "plugins"), f"no file {name}")
     return plan.model_copy(
         update={
             "limits": tuple(limits),
             "limit_files": (),
             "phantom": phantom,
-            "tests": tuple(tests),
+            "tests": _with_absolute_files(plan.tests, layers, ("tests",)),
+            "line": plan.line.model_copy(update={"plugins": plugins}),
         }
     )

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from humbench_core.config.instruments import (
     DaqSetup,
     GeneratorSetup,
+    InputName,
     InstrumentSetup,
     LcrSetup,
     Relay,
@@ -37,6 +38,8 @@ ADDRESS_KEYS = {
     "sensor": "port",
     "lcr": "resource",
 }
+MAX_SLOTS = 8
+_PATHS_OF_A_SLOT = ("sensor_gain", "reference_gain", "control_uv_per_v")
 # Where calibration puts the DAQ's sensor input, as the operator is asked if no relay does it.
 LOOPBACKS = {
     "mains": "Move the DAQ's sensor input to the mains amplifier's output",
@@ -141,6 +144,21 @@ class KnownUnits(Section):
     bad: Name
 
 
+class Slot(Section):
+    """One place in a fixture for several units, with a phantom and a wet reference of its own.
+
+    Closing `mute_relay` takes the signal off this phantom alone. A gain that is given here stands
+    in for the one in `[paths]`.
+    """
+
+    sensor: InputName
+    reference: InputName
+    mute_relay: Relay
+    sensor_gain: Gain | None = None
+    reference_gain: Gain | None = None
+    control_uv_per_v: Gain | None = None
+
+
 @dataclass(frozen=True)
 class WetReference:
     """All that the station file says of it."""
@@ -169,6 +187,8 @@ class Station(Section):
     shield: Switching = UNLABELLED
     grounding: Switching = UNLABELLED
     factors: dict[FactorName, Accessory] = {}
+    power_relays: Annotated[tuple[Relay, ...], OneOrMore] = ()
+    slots: Annotated[tuple[Slot, ...], Field(max_length=MAX_SLOTS)] = ()
     known_units: KnownUnits | None = None
     loopback: Switching | None = None
     calibration: Calibration | None = None
@@ -225,6 +245,54 @@ class Station(Section):
     def switching(self, factor: str) -> Switching:
         return self.switchable[factor]
 
+    def for_slot(self, number: int) -> Self:
+        """The station as the unit in this slot has it. Slots count from 1."""
+        slot, daq, calibration = self.slots[number - 1], self.daq, self.calibration
+        assert daq.reference is not None
+        if calibration and slot.sensor != daq.sensor.channel:
+            kept = {k: v for k, v in calibration.results.items() if k not in _PATHS_OF_A_SLOT}
+            calibration = calibration.model_copy(update={"results": kept})
+        inputs = {
+            "sensor": daq.sensor.model_copy(update={"channel": slot.sensor}),
+            "reference": daq.reference.model_copy(update={"channel": slot.reference}),
+        }
+        gains = slot.model_dump(include=set(_PATHS_OF_A_SLOT), exclude_none=True)
+        return self.model_copy(
+            update={
+                "daq": daq.model_copy(update=inputs),
+                "paths": self.paths.model_copy(update=gains),
+                "calibration": calibration,
+            }
+        )
+
+    @model_validator(mode="after")
+    def _can_power_the_unit(self) -> Self:
+        if self.power_relays and self.sensor:
+            message = "a digital sensor must be on before a run connects to it; leave this out"
+            raise SettingError("power_relays", message)
+        return self
+
+    @model_validator(mode="after")
+    def _each_slot_has_its_own(self) -> Self:
+        needs = {
+            "an analogue sensor with one channel": not (self.sensor or self.daq.channels),
+            "a wet reference, daq.reference": self.has_reference,
+            "a monitor with an input of its own": self.daq.monitor_relay is None,
+            "every factor to be switched by relay": not any(
+                way.prompts for way in self.switchable.values()
+            ),
+        }
+        if self.slots and (unmet := [need for need, met in needs.items() if not met]):
+            raise SettingError("slots", f"need {unmet[0]}")
+        taken = {self.daq.monitor.channel: "the monitor's input"}
+        for number, slot in enumerate(self.slots, 1):
+            for role, ai in (("sensor", slot.sensor), ("reference", slot.reference)):
+                if ai in taken:
+                    message = f"{ai} is {taken[ai]} too; use another"
+                    raise SettingError(f"slots[{number}].{role}", message)
+                taken[ai] = f"the {role}'s input of slot {number}"
+        return self
+
     @model_validator(mode="after")
     def _sound_card_stands_alone(self) -> Self:
         if self.daq.is_sound_card != (self.generator.driver == SOUND_CARD):
@@ -256,6 +324,11 @@ class Station(Section):
             raise SettingError("loopback", f"needs exactly the values {', '.join(LOOPBACKS)}")
         if self.daq.monitor_relay is not None:
             uses.append(("monitor", "daq.monitor_relay", self.daq.monitor_relay))
+        uses += [("unit's power", "power_relays", relay) for relay in self.power_relays]
+        uses += [
+            (f"phantom of slot {number}", f"slots[{number}].mute_relay", slot.mute_relay)
+            for number, slot in enumerate(self.slots, 1)
+        ]
         uses += [("", f"switch.sense.{relay}", relay) for relay in self.sensed_relays]
         owners: dict[int, str] = {}
         for owner, key, relay in uses:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
+from humbench_core.config.line import ExpectedText
 from humbench_core.config.plan import Plan
 from humbench_core.config.station import Station
 from humbench_core.dsp.clipping import clipped_share
@@ -188,7 +189,7 @@ def recompute(
         else:
             result.own += 1
         result.differences += [(m, problem) for problem in problems[:1]]
-    result.differences += [(None, problem) for problem in _misreported(record)]
+    result.differences += [(None, problem) for problem in _misreported(record, plan)]
     return result
 
 
@@ -247,10 +248,14 @@ def _misjudged(
         yield f"is recorded as {m.verdict}, and the plan's rule gives {verdict}"
 
 
-def _misreported(record: Record) -> Iterator[str]:
+def _misreported(record: Record, plan: Plan) -> Iterator[str]:
     verdicts: dict[str, list[Any]] = {}
     for m in record.measurements:
         verdicts.setdefault(m.test, []).append(m.verdict)
+    for text in record.texts:
+        verdicts.setdefault(text.test, []).append(text.verdict)
+        if text.verdict != plan.texts.get(text.name, ExpectedText()).verdict(text.value):
+            yield f"the text {text.name!r} is recorded as {text.verdict}, against the plan"
     for result in record.results:
         earned = worst(verdicts.get(result.test, []))
         if result.outcome in ("pass", "info") and result.outcome != earned:

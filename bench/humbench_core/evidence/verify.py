@@ -10,11 +10,12 @@ from humbench_core.config.layers import Layer, validate
 from humbench_core.config.plan import Plan
 from humbench_core.config.station import Station
 from humbench_core.config.toml_file import read_toml
-from humbench_core.errors import InputError
+from humbench_core.errors import BenchError, InputError
 from humbench_core.evidence import seal
 from humbench_core.evidence.recompute import FIRST_STATION, Recomputation, recompute
 from humbench_core.evidence.stray_files import has_stray_name
 from humbench_core.extras import missing_extra
+from humbench_core.measurements.slot_isolation import DRIVEN_SLOT, slot_isolation
 from humbench_core.records import FORMAT, Record
 from humbench_core.run_folder.folder import JOURNAL, RunFolder
 from humbench_core.verdicts import unproven_injection
@@ -187,3 +188,15 @@ def _inconsistencies(
         owed = {"start", "end"} if any(references) else set()
         if seen != owed or not all(finding.passed for finding in record.self_check):
             yield Problem("inconsistent", JOURNAL, "has a pass with no positive control")
+        if record.slot and (doubt := _slot_doubt(folder, record, stations[FIRST_STATION])):
+            yield Problem("inconsistent", JOURNAL, f"has a pass, and yet {doubt}")
+
+
+def _slot_doubt(folder: RunFolder, record: Record, station: Station) -> str:
+    stored = (
+        folder.load_capture(info) for info in record.captures if DRIVEN_SLOT in info.conditions
+    )
+    try:
+        return slot_isolation(list(filter(None, stored)), record.slot or 0, station).doubt
+    except BenchError as error:
+        return str(error)

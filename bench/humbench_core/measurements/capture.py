@@ -31,6 +31,7 @@ class Accuracy:
     `ambient_share` is the room's hum over the injected, as the self-check saw them on the phantom.
     The crosstalks are the volts that the DAQ shows at the sensor's output for each volt of injected
     mains, for each volt on the phantom, and for each volt at another of the sensor's outputs.
+    `neighbours_hum_v` is what the units in other slots may add there, at each mains line.
     """
 
     sensor: Mapping[str, float] = field(default_factory=dict)
@@ -40,6 +41,7 @@ class Accuracy:
     mains_crosstalk: float = 0.0
     phantom_crosstalk: float = 0.0
     channel_crosstalk: float = 0.0
+    neighbours_hum_v: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

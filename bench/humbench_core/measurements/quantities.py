@@ -73,6 +73,7 @@ def stray_hum_v(capture: Capture, order: int = 1) -> dict[str, float]:
     """Hum at the sensor's output that did not come through the phantom's coupling, by source."""
     lines = capture.monitor_lines
     crosstalk_v = capture.accuracy.mains_crosstalk * lines[min(order, len(lines)) - 1].rms_v
+    crosstalk_v += sum(capture.accuracy.neighbours_hum_v[order - 1 : order])
     if capture.unfiltered:
         crosstalk_v *= min(1.0, capture.hum[0].level_v / (capture.unfiltered.hum[0].level_v or 1))
     return {AMBIENT: capture.room.on_lines_v[order - 1], CROSSTALK: crosstalk_v}

@@ -52,6 +52,10 @@ def flush_to_disk(path: Path) -> None:
         os.close(descriptor)
 
 
+def in_folder_name(label: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")[:40]
+
+
 def settings_toml(settings: BaseModel, exclude: set[str] | None = None) -> str:
     return tomli_w.dumps(settings.model_dump(mode="json", exclude=exclude, exclude_none=True))
 
@@ -70,7 +74,7 @@ class RunFolder:
 
         Workers that give the same `token` get the same folder.
         """
-        words = [re.sub(r"[^A-Za-z0-9]+", "-", label or "").strip("-")[:40] for label in labels]
+        words = [in_folder_name(label or "") for label in labels]
         name = "-".join(
             [f"{started:%Y%m%d-%H%M%S}", *filter(None, words), token or secrets.token_hex(3)]
         )

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from humbench_core import records
 from humbench_core.errors import InputError
@@ -21,6 +22,7 @@ EVENTS: dict[str, type[Entry]] = {
     "resumed": records.Resumed,
     "capture": records.CaptureInfo,
     "measurement": Judged,
+    "text": records.TextResult,
     "result": Result,
     "end": End,
 }
@@ -33,18 +35,22 @@ def journal_line(entry: Entry) -> bytes:
     return f'{{"{_NAMES[type(entry)]}":{entry.model_dump_json()}}}\n'.encode()
 
 
-def read_journal(path: Path) -> list[Entry]:
-    entries = read_events(path)
+def read_header(path: Path) -> Header:
+    return cast(Header, read_journal(path, most=1)[0])
+
+
+def read_journal(path: Path, most: int | None = None) -> list[Entry]:
+    entries = read_events(path, most)
     if not entries or not isinstance(entries[0], Header):
         raise InputError(f"{path}: does not begin with the start of a run")
     return entries
 
 
-def read_events(path: Path) -> list[Entry]:
+def read_events(path: Path, most: int | None = None) -> list[Entry]:
     """Every event. A last line cut short by a crash is dropped; damage elsewhere is an error."""
     entries = []
     with path.open("rb") as file:
-        for number, line in enumerate(file, 1):
+        for number, line in enumerate(islice(file, most), 1):
             if not line.endswith(b"\n"):
                 break
             try:
@@ -120,6 +126,7 @@ def assemble(journal: Sequence[Entry]) -> Record:
         instruments=instruments,
         controls=every(records.Control),
         measurements=measurements,
+        texts=every(records.TextResult),
         results=results,
         captures=list({info.name: info for info in every(records.CaptureInfo)}.values()),
     )

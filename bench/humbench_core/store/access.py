@@ -114,6 +114,17 @@ def find_runs(
     return [run.path for run in runs]
 
 
+def stored_attempts(url: str, serial: str, plan: str, simulated: bool) -> set[str]:
+    """As `queries.attempts`. A file that no run has made yet holds none."""
+    address = parse(url)
+    if address.file and not address.file.exists():
+        return set()
+    with snapshot(address) as (connection, _):
+        from humbench_core.store.queries import attempts
+
+        return attempts(connection, serial, plan, simulated)
+
+
 def check_one_plan(runs: list[Run], what: str) -> None:
     if len(plans := sorted({run.plan for run in runs})) > 1:
         raise InputError(

@@ -9,7 +9,7 @@ from pathlib import Path
 from humbench_core.errors import InputError
 from humbench_core.evidence.seal import check_journal
 from humbench_core.measurements.measurement import identifying
-from humbench_core.records import Judged, Record
+from humbench_core.records import Judged, Record, TextResult
 from humbench_core.run_folder.folder import JOURNAL, RunFolder
 from humbench_core.store.rows import Run, setup_of, storable
 
@@ -65,8 +65,17 @@ def _run(record: Record, path: Path) -> Run:
         diagnosis=next(iter(record.diagnosis), None),
         home=str(path.parent),
         folder=path.name,
+        labels=record.labels,
+        texts={text.name: text.value for text in sorted(record.texts, key=_is_wrong)},
+        follows=record.follows,
+        slot=record.slot,
     )
     return Run._make(storable(value) if isinstance(value, str) else value for value in run)
+
+
+def _is_wrong(text: TextResult) -> bool:
+    """Of two with one name, the one that failed is kept."""
+    return text.verdict == "fail"
 
 
 def characteristic_row(m: Judged) -> dict[str, object]:

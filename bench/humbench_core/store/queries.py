@@ -9,7 +9,15 @@ import sqlalchemy as sa
 
 from humbench_core.errors import InputError, suggest
 from humbench_core.records import Verdict
-from humbench_core.store.rows import Characteristic, Reading, Run, Selection, storable
+from humbench_core.store.rows import (
+    NO_VERDICT,
+    Characteristic,
+    Reading,
+    Run,
+    Selection,
+    in_order,
+    storable,
+)
 from humbench_core.store.tables import characteristics, measurements, runs
 
 _LABELS = ("plan", "serial", "revision", "lot", "station")
@@ -30,8 +38,7 @@ def _filters(selection: Selection) -> list[sa.ColumnElement[bool]]:
 
 def _runs(connection: sa.Connection, *filters: sa.ColumnElement[bool]) -> list[Run]:
     query = sa.select(*(runs.c[name] for name in Run._fields)).where(*filters)
-    found = map(Run._make, connection.execute(query))
-    return sorted(found, key=lambda run: (run.started, run.id))
+    return in_order(map(Run._make, connection.execute(query)))
 
 
 def selected_runs(connection: sa.Connection, selection: Selection, store: str) -> list[Run]:
@@ -62,6 +69,19 @@ def runs_of_same_units(connection: sa.Connection, selection: Selection) -> list[
     """Every run, selected or not, of the serials in the selection."""
     serials = sa.select(runs.c.serial).where(*_filters(selection)).correlate(None)
     return _runs(connection, runs.c.serial.in_(serials))
+
+
+def attempts(connection: sa.Connection, serial: str, plan: str, simulated: bool) -> set[str]:
+    """The ids of a unit's runs that have a verdict, or that were stopped with a failure in them."""
+    failed = sa.exists().where(
+        measurements.c.run == runs.c.number, measurements.c.verdict == "fail"
+    )
+    query = sa.select(runs.c.id).where(
+        sa.func.lower(runs.c.serial) == sa.func.lower(storable(serial)),
+        *_filters(Selection(plan=plan, simulated=simulated)),
+        runs.c.verdict.not_in(NO_VERDICT) | failed,
+    )
+    return set(connection.scalars(query))
 
 
 def readings(connection: sa.Connection, selection: Selection) -> dict[str, list[Reading]]:

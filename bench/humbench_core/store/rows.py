@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from humbench_core.records import Conditions, Record, RunVerdict, Verdict
+from humbench_core.records import RUN_LABELS, Conditions, Record, RunVerdict, Verdict
 
 # These say nothing about the unit, and are the only runs that can be resumed.
 NO_VERDICT = ("error", "interrupted")
@@ -17,7 +18,8 @@ class Run(NamedTuple):
     """One stored run.
 
     `setup` distinguishes runs of the same plan that had a different sweep or stimulus. `home` is
-    the path of the folder that contains the run's `folder`.
+    the path of the folder that contains the run's `folder`. `follows` is the id of the unit's
+    previous run there.
     """
 
     id: str
@@ -36,6 +38,16 @@ class Run(NamedTuple):
     diagnosis: str | None
     home: str
     folder: str
+    labels: Mapping[str, str] = {}
+    texts: Mapping[str, str] = {}
+    follows: str | None = None
+    slot: int | None = None
+
+    def label(self, name: str) -> str | None:
+        """One that `--label` gave, a text result, or one of `RUN_LABELS`."""
+        if name not in RUN_LABELS:
+            return self.labels.get(name, self.texts.get(name))
+        return None if (value := getattr(self, name)) is None else str(value)
 
     @property
     def path(self) -> Path:
@@ -92,6 +104,29 @@ class Selection:
     simulated: bool | None = None
     since: datetime | None = None
     before: datetime | None = None
+
+
+def in_order(runs: Iterable[Run]) -> list[Run]:
+    """The oldest first. A run comes after the one that it follows, whatever the clock said."""
+    by_id = {run.id: run for run in runs}
+    places: dict[str, tuple[datetime, int]] = {}
+    for run in by_id.values():
+        chain = {run.id: run}
+        while (before := run.follows) in by_id and before not in places and before not in chain:
+            run = chain[before] = by_id[before]
+        for run in reversed(chain.values()):
+            time, steps = places.get(run.follows or "", (run.started, -1))
+            places[run.id] = max((run.started, 0), (time, steps + 1))
+    return sorted(by_id.values(), key=lambda run: (places[run.id], run.id))
+
+
+def clock_warnings(runs: Iterable[Run]) -> list[str]:
+    by_id = {run.id: run for run in runs}
+    return [
+        f"the clock went back between two runs of {run.serial}: {run.id} counts as the later one"
+        for run in by_id.values()
+        if run.follows in by_id and run.started < by_id[run.follows].started
+    ]
 
 
 def storable(text: str) -> str:

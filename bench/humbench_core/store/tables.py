@@ -1,10 +1,12 @@
 """The database schema. A change here needs a migration, and `VERSION` set to that migration."""
 
+import json
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-VERSION = "0001"
+VERSION = "0002"
 VERSION_TABLE = "humbench_version"
 
 
@@ -19,6 +21,21 @@ class Instant(sa.TypeDecorator[datetime]):
 
     def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
         return value and value.replace(tzinfo=UTC)
+
+
+class Words(sa.TypeDecorator[Mapping[str, str]]):
+    """Texts by name, as a JSON object. With none, it is NULL."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(
+        self, value: Mapping[str, str] | None, dialect: sa.Dialect
+    ) -> str | None:
+        return json.dumps(value, sort_keys=True) if value else None
+
+    def process_result_value(self, value: str | None, dialect: sa.Dialect) -> Mapping[str, str]:
+        return dict(json.loads(value)) if value else {}
 
 
 metadata = sa.MetaData()
@@ -47,6 +64,10 @@ runs = sa.Table(
     sa.Column("settled", sa.Boolean, nullable=False),
     sa.Column("journal_bytes", sa.BigInteger, nullable=False),
     sa.Column("journal_sha256", sa.Text, nullable=False),
+    sa.Column("labels", Words),
+    sa.Column("texts", Words),
+    sa.Column("follows", sa.Text),
+    sa.Column("slot", sa.Integer),
     sa.Index("runs_by_id", "id", unique=True),
     sa.Index("runs_by_started", "started"),
     *(

@@ -68,3 +68,9 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
     present = set(verdicts)
     order: tuple[Verdict, ...] = ("fail", "inconclusive", "pass")
     return next((verdict for verdict in order if verdict in present), "info")
+
+
+def worst_run(verdicts: Iterable[RunVerdict]) -> RunVerdict:
+    """Of several units. Trouble with the bench comes before a failure, as it does in one run."""
+    order: tuple[RunVerdict, ...] = ("interrupted", "error", "fail", "inconclusive", "pass")
+    return min(verdicts, key=order.index)

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from humbench_core.config.plan import CHANNEL
 from humbench_core.errors import suggest
-from humbench_core.records import End, Judged, Record, RequiredResult, RunVerdict
+from humbench_core.records import End, Judged, Record, RequiredResult, RunVerdict, TextResult
 from humbench_core.verdicts.required import missing_results, unjudged_cells
 
+SLOT_FINDING = "slot"
 SIMULATED_LIMITS = (
     "a real unit was judged by limits from SIMULATED units; derive your own with `humbench limits`,"
     " or put accept_simulated_limits = true in the plan"
@@ -42,6 +43,8 @@ def run_verdict(record: Record, end: End | None) -> tuple[RunVerdict, str]:
     if failures := [m for m in judged if m.verdict == "fail" and id(m) not in unfit]:
         where = _channels_of(failures, record)
         return "fail", f"{len(failures)} of {len(judged)} judged measurements failed{where}"
+    if wrong := next((text for text in record.texts if text.verdict == "fail"), None):
+        return "fail", wrong_text(wrong)
     explained = {m.test for m in judged if m.verdict == "fail"}
     failed_tests = [r for r in record.results if r.outcome == "fail"]
     if failed := sum(r.asserted or r.test not in explained for r in failed_tests):
@@ -51,6 +54,10 @@ def run_verdict(record: Record, end: End | None) -> tuple[RunVerdict, str]:
     if question := next(open_questions(record), None):
         return "inconclusive", question
     return "pass", f"all {len(judged)} judged measurements are within their limits"
+
+
+def wrong_text(text: TextResult) -> str:
+    return f"{text.name} is {text.value!r}, and should be {text.expected}"
 
 
 def _channels(record: Record) -> Sequence[str]:
@@ -86,6 +93,11 @@ def open_questions(record: Record) -> Iterator[str]:
         yield from _unproven(record)
     yield from (each.words.rstrip(".") for each in record.deviations if each.kind == "omission")
     yield from _missing(record) if record.format > 1 else _missing_in_format_1(record)
+    given = {text.name for text in record.texts}
+    for name, wanted in record.settings.get("texts", {}).items():
+        if name not in given:
+            how = "its question was not answered" if wanted["question"] else "no test gave it"
+            yield f"the text {name!r} is missing, as {how}"
     if all(m.verdict == "info" for m in record.measurements):
         yield "nothing was judged: no measurement has a limit; see `humbench limits`"
 
@@ -111,6 +123,8 @@ def _unproven(record: Record) -> Iterator[str]:
         failed = [m.test for m in attempt.measurements if m.verdict == "fail"]
         if attempt.kind == "resumed" and (tests := [*failed, *attempt.failed_tests]):
             yield f"{tests[0]} had failed before the run was resumed; start a new run"
+    if record.slot and not any(f.name == SLOT_FINDING and f.passed for f in record.self_check):
+        yield f"nothing proves that the signal came from the unit in slot {record.slot}"
     # A sensor that is dead, stuck or off the phantom is quiet, and would meet most limits.
     for capture in record.captures:
         if capture.gain and (problem := capture.gain[3]):

@@ -10,6 +10,7 @@ from humbench_sim.servers.generators import serving_generator
 from humbench_sim.servers.listening import listening
 from humbench_sim.servers.sensors import serving_sensor
 from humbench_sim.servers.switches import serving_switch
+from humbench_sim.slots import lab_for
 from humbench_sim.twins.daq_service import DaqService
 from humbench_sim.twins.keysight_e4980 import E4980A
 from humbench_sim.wiring import DEVICE, Addresses
@@ -17,7 +18,7 @@ from humbench_sim.wiring import DEVICE, Addresses
 
 @contextmanager
 def serving(bench: RigModel | LabState) -> Iterator[Addresses]:
-    lab = bench if isinstance(bench, LabState) else LabState(bench)
+    lab = bench if isinstance(bench, LabState) else lab_for(bench)
     with ExitStack() as running:
         switch = running.enter_context(serving_switch(lab)) if lab.rig.relay_board else None
         meter = E4980A(lab.probed_ohms, lab.advance_time, lab.random, lab.identity)

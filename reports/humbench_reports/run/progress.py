@@ -31,7 +31,7 @@ class Progress:
     @contextmanager
     def running(self, plan: str, simulated: bool, total: int) -> Iterator[None]:
         self._label = f"{formatting.SIMULATED} {plan}" if simulated else plan
-        self._total, self._started_s = total, time.monotonic()
+        self._total, self._done, self._failed, self._started_s = total, 0, 0, time.monotonic()
         if self._console.is_terminal:
             self._live.start()
         try:
