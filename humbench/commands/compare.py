@@ -2,13 +2,13 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from humbench.commands.options import Json
+from humbench.commands.options import Json, Junit, option
 from humbench.commands.printing import print_json, say_waiting, show, warn
 from humbench.commands.store_options import (
     DEFAULT_RUNS,
@@ -66,6 +66,15 @@ def compare(
     margin: Annotated[
         float | None, typer.Option(metavar="DB", help="Instead of the plan's margin.decibels.")
     ] = None,
+    measurement: Annotated[
+        list[str] | None, option("measurement", "NAME", "Only this quantity. May be repeated.")
+    ] = None,
+    history: Annotated[
+        str | None,
+        option("history", "RUNS", "A folder or revision whose units show how much units differ."),
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 4 if it is undetermined.")] = False,
+    junit: Junit = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page too.")] = None,
     simulated: Simulated = None,
     db: StoreUrl = None,
@@ -74,23 +83,30 @@ def compare(
 ) -> int:
     """Say whether NEW is worse than OLD, and where. Exit 1 if it is."""
     from humbench_core.comparison.summary import compare as compare_runs
-    from humbench_core.run_folder.output_paths import write_page
-    from humbench_reports.quality.comparison import (
-        comparison_json,
-        comparison_lines,
-        comparison_page,
-    )
+    from humbench_core.run_folder.output_paths import write_outside_runs, write_page
+    from humbench_core.verdicts.rules import EXIT_CODES
+    from humbench_reports.comparison.documents import comparison_json, comparison_junit
+    from humbench_reports.comparison.page import comparison_page
+    from humbench_reports.comparison.summary import comparison_lines
+    from humbench_reports.run.junit import unfinished_xml
 
+    if junit:
+        write_outside_runs(junit, unfinished_xml(), "--junit")
     lookup = _RunLookup(plan, simulated, db, out)
     if margin is not None and not 0 < margin < math.inf:
         raise InputError(f"--margin: {margin:g} must be above 0; it is in dB")
     sides = lookup.side(old), lookup.side(new)
     if both := set.intersection(*({record.id for record in side.records} for side in sides)):
         warn([f"{len(both)} runs are on both sides, and are compared with themselves"])
-    found = compare_runs(*sides, margin)
+    earlier = replace(lookup, plan=sides[1].records[0].plan).side(history) if history else None
+    found = compare_runs(*sides, margin, measurement or (), earlier)
+    if junit:
+        write_outside_runs(junit, comparison_junit(found, strict), "--junit")
     if html:
         write_page(html, comparison_page(found))
     if as_json:
         print_json(comparison_json(found))
     show(lambda width: comparison_lines(found, width), stderr=as_json)
+    if strict and found.verdict == "undetermined":
+        return EXIT_CODES["inconclusive"]
     return int(found.regression)

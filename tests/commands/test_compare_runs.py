@@ -1,6 +1,8 @@
 """`humbench compare` on runs of the virtual bench."""
 
 import itertools
+import shutil
+from xml.etree import ElementTree
 
 import pytest
 
@@ -36,7 +38,43 @@ def test_an_unchanged_design_is_none(revisions, humbench):
     done = humbench("compare", revisions / "a", revisions / "again", "--json")
     assert done.status == 0
     assert {change["verdict"] for change in done.json["changes"]} == {"equivalent", "undetermined"}
-    assert "  SIMULATED" in done.err
+    assert done.err.startswith("UNDETERMINED  SIMULATED")
+    sides = revisions / "a", revisions / "again"
+    chosen = "--measurement=mains_rejection", "--measurement=gain"
+    done = humbench("compare", *sides, *chosen, "--strict", "--json")
+    assert (done.status, done.json["verdict"], len(done.json["changes"])) == (0, "equivalent", 2)
+    assert "did you mean 'gain'" in humbench("compare", *sides, "--measurement=gian").err
+
+
+def test_three_other_units_show_a_weaker_drl(revisions, humbench, tmp_path):
+    for n in (7, 8, 9):
+        weaker = "--set=virtual.grounding.drl_gain=8"
+        humbench("run", "production", f"--serial=U{n}", f"--seed={n}", weaker)
+    done = humbench("compare", revisions / "a", "runs", "--json", "--junit=junit.xml")
+    assert (done.status, done.json["verdict"]) == (1, "regression")
+    assert done.err.splitlines()[3].startswith("worse  mains_rejection")
+    cases = ElementTree.parse(tmp_path / "junit.xml").getroot()[0]
+    assert (cases[0].get("name"), cases[0][0].tag) == ("comparison verdict", "failure")
+
+
+def test_what_cannot_be_told_is_never_green(revisions, humbench, tmp_path):
+    sides = [next((revisions / out).glob(f"*{s}*")) for out, s in (("a", "U1"), ("again", "U2"))]
+    flags = "--measurement=mains_rejection", "--junit=junit.xml"
+    for strict, status, tag in (([], 0, "skipped"), (["--strict"], 4, "error")):
+        done = humbench("compare", *sides, *flags, *strict)
+        assert (done.status, done.out.split()[0]) == (status, "UNDETERMINED")
+        assert "units a side would settle" in done.out
+        cases = ElementTree.parse(tmp_path / "junit.xml").getroot()[0]
+        assert [case[0].tag for case in cases] == [tag, tag]
+
+
+def test_the_spread_is_borrowed_from_a_stored_revision(revisions, humbench, tmp_path):
+    shutil.copytree(revisions / "a", tmp_path / "runs")
+    humbench("run", "production", "--revision=A", "--seed=1", *(f"--slot=H{n}" for n in range(4)))
+    call = "compare", revisions / "a", revisions / "b", "--history=A", "--json"
+    assert "needs 5 serials" in humbench(*call).err
+    humbench("run", "production", "--revision=A", "--seed=1", "--serial=H5")
+    assert {change["spread_from"] for change in humbench(*call).json["changes"]} >= {"history"}
 
 
 def test_it_says_what_one_side_did_not_measure(revisions, humbench, run_cell):

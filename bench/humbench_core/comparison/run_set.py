@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +15,18 @@ from humbench_core.run_folder.folder import RunFolder
 
 Key = tuple[str, frozenset[tuple[str, str]]]
 Run = tuple[RunFolder, Record]
+Readings = Mapping[Key, Mapping[str, Sequence[Judged]]]
 
 
 def key_of(measurement: Judged) -> Key:
     conditions = identifying(measurement.conditions).items()
     return measurement.name, frozenset((name, condition_text(value)) for name, value in conditions)
+
+
+def _from_real_units(measurement: Judged) -> bool:
+    """Whether its limits were derived from real units. The simulator's say nothing of those."""
+    source = measurement.limit_source or ""
+    return "derived" in source and "SIMULATED" not in source
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,12 @@ class RunSet:
     def units(self) -> list[str]:
         return list(dict.fromkeys(self._unit(record) for record in self.records))
 
+    @property
+    def failed(self) -> int:
+        return sum(record.verdict == "fail" for record in self.records)
+
     @cached_property
-    def readings(self) -> dict[Key, dict[str, list[Judged]]]:
+    def readings(self) -> Readings:
         """Each measurement's readings by unit. Hum levels are brought to a drive of 1 V."""
         found: dict[Key, dict[str, list[Judged]]] = defaultdict(lambda: defaultdict(list))
         for record in self.records:
@@ -74,6 +85,8 @@ class RunSet:
             for m in record.measurements:
                 if m.name in ("hum_level", "harmonic_level"):
                     m = m.model_copy(update={"value": m.value - drive_db})
+                if m.spread is not None and not (record.simulated or _from_real_units(m)):
+                    m = m.model_copy(update={"spread": None})
                 found[key_of(m)][self._unit(record)].append(m)
         return dict(found)
 

@@ -125,3 +125,13 @@ class Measurement:
 
 def decibels(ratio: float) -> float:
     return 20 * math.log10(ratio) if ratio > 0 else math.nan
+
+
+def possible_range(name: str) -> tuple[float, float]:
+    """The least and the most that a quantity can be, in its own unit."""
+    if name in ("correlation", "beat_correlation", "polarity"):
+        return -1.0, 1.0
+    if name == "clipped_time":
+        return 0.0, 100.0
+    sizes = "noise_level", "noise_peak_to_peak", "noise_peak_to_valley", "lost_samples"
+    return 0.0 if name in (*sizes, "recovery_time", "impedance") else -math.inf, math.inf
