@@ -3,6 +3,7 @@
 import secrets
 import socket
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ import typer
 from humbench.commands.options import (
     Db,
     Faults,
+    Labels,
     LinePlan,
     Lot,
     Operator,
@@ -18,6 +20,7 @@ from humbench.commands.options import (
     Revision,
     Rig,
     StationPath,
+    option,
     request_of,
 )
 from humbench.streams import EXIT_CLOSED_PIPE, stdout_reader_is_gone
@@ -32,6 +35,10 @@ def panel(
     revision: Revision = None,
     lot: Lot = None,
     operator: Operator = None,
+    label: Labels = None,
+    slots: Annotated[
+        int | None, option("slots", "N", "How many slots to load. The default is the station's.")
+    ] = None,
     out: Out = None,
     db: Db = None,
     overrides: Overrides = None,
@@ -47,16 +54,18 @@ def panel(
     ] = None,
 ) -> int:
     """Serve the operator's page: scan a serial, and see PASS or FAIL."""
+    from humbench_core.config.station import MAX_SLOTS
     from humbench_core.extras import missing_extra
     from humbench_core.store.address import named_url, parse
     from humbench_fixtures.setup.settings import resolve
+    from humbench_fixtures.setup.slots import faults_for
     from humbench_fixtures.setup.suites import files_of
     from humbench_fixtures.stop_signals import StopSignals
     from humbench_reports.formatting import SIMULATED
 
     labels = {"revision": revision, "lot": lot, "operator": operator}
     flags = {"station": station, "out": out, "set": overrides, "rig": rig, "fault": fault}
-    request = request_of(plan=plan, **labels, **flags)
+    request = request_of(plan=plan, label=label, **labels, **flags)
     try:
         import uvicorn
 
@@ -64,7 +73,10 @@ def panel(
         from humbench.panel.server import LOOPBACK, make_app
     except ImportError:
         raise missing_extra("panel", "the panel") from None
-    settings = resolve(request)
+    if slots is not None and not 1 <= slots <= MAX_SLOTS:
+        raise InputError(f"--slots: {slots} is out of range; give 1 to {MAX_SLOTS}")
+    first = replace(request, slot=1, slots=slots, fault=faults_for(request.fault, ()))
+    settings = resolve(first if slots else request)
     files_of(settings.plan, settings.plan_layers)
     if url := named_url(db):
         parse(url)
@@ -88,7 +100,7 @@ def panel(
     if stdout_reader_is_gone():  # Nobody has learnt the address, or the token.
         listener.close()
         return EXIT_CLOSED_PIPE
-    line = ProductionLine(request, about, url)
+    line = ProductionLine(request, slots or len(settings.station.slots), about, url)
     # With no access log, the token is never written down.
     config = uvicorn.Config(make_app(line, token), log_level="warning", access_log=False)
     with listener, StopSignals() as signals:

@@ -1,5 +1,5 @@
 "use strict";
-// All state is the server's. Text from it is only ever set as text.
+// All state is the server's, but for a load that has not started. Text from it is only ever set as text.
 const $ = (id) => document.getElementById(id);
 const BANNERS = {
   ready: ["", "READY"],
@@ -10,10 +10,17 @@ const BANNERS = {
   inconclusive: ["?", "INCONCLUSIVE"],
   error: ["!", "BENCH ERROR"],
   interrupted: ["■", "ABORTED"],
+  refused: ["!", "NOT TESTED"],
+  loading: ["", "LOADING"],
+  empty: ["", "EMPTY"],
   lost: ["!", "NO CONNECTION"],
 };
 const POLL_MS = 150;
+const LABELS = ["operator", "lot", "revision"];
+let latest = null;
 let unit = {};
+// The serials that have been scanned for the next load, by slot.
+let loading = [];
 let shown = "";
 let sent = 0;
 
@@ -23,6 +30,9 @@ function made(tag, text, attributes = {}, space = "http://www.w3.org/1999/xhtml"
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   return element;
 }
+
+const statusOf = (outcome) => (outcome?.refused ? "refused" : outcome?.verdict);
+const whyOf = (outcome) => (outcome?.causes?.length ? `Likely cause: ${outcome.causes[0].name}` : outcome?.reason);
 
 function banner(status, who, why) {
   const [mark, name] = BANNERS[status];
@@ -62,42 +72,83 @@ function showShift({ since, units, first_pass, final, recent }) {
   $("recent").replaceChildren(...recent.map((r) => made("li", `${BANNERS[r.verdict][0]} ${r.serial}`)));
 }
 
+function slotCard(number, outcome) {
+  const serial = (unit.serials ?? loading)[number - 1];
+  const own = outcome?.units?.find((each) => each.slot === number);
+  const open = !unit.serials && number > loading.length;
+  const status = serial ? (statusOf(own ?? outcome) ?? (unit.running ? "running" : "ready")) : "empty";
+  const word = open ? "" : BANNERS[status].join(" ").trim();
+  const next = open ? number === loading.length + 1 : unit.running && unit.slot === number;
+  const card = made("li", "", { class: `${open ? "" : status}${next ? " next" : ""}${word.length > 9 ? " long" : ""}` });
+  card.append(made("span", `Slot ${number}`), made("b", word), made("code", serial ?? ""));
+  if (own && own.verdict !== "pass") card.append(made("span", whyOf(own)));
+  if (own?.path) card.append(made("a", "Report", { href: `/report?slot=${number}`, target: "_blank" }));
+  return card;
+}
+
+function showSlots(count, outcome) {
+  document.body.classList.toggle("slotted", count > 0);
+  $("slots").hidden = $("skip").hidden = !count;
+  $("skip").disabled = !!unit.running;
+  $("wanted").textContent = count ? `Slot ${loading.length + 1}` : "Serial";
+  $("slots").replaceChildren(...Array.from({ length: count }, (_, at) => slotCard(at + 1, outcome)));
+}
+
+// A question with choices takes a click, so that neither Enter nor a scanner can answer it.
+function showPrompt(before) {
+  const choices = (unit.prompt && unit.question?.choices) || [];
+  $("answer").hidden = !unit.prompt || choices.length > 0;
+  $("reply").hidden = $("answer").hidden || !unit.question;
+  if (!!unit.prompt === !!before.prompt && unit.prompt_number === before.prompt_number) return;
+  $("choices").replaceChildren(...choices.map((choice) => made("button", choice)));
+  $("reply").value = "";
+  $(!unit.prompt ? "serial" : choices.length ? "choices" : unit.question ? "reply" : "answer").focus();
+}
+
 function show(state) {
-  if (shown === (shown = JSON.stringify(state))) return;
+  latest = state;
+  if (state.unit.running) loading = [];
+  if (shown === (shown = JSON.stringify([state, loading]))) return;
   const before = unit;
-  unit = state.unit;
+  // The last load's verdicts must not stand beside the next one's serials.
+  unit = loading.length ? { running: false } : state.unit;
   const outcome = unit.running ? null : unit.outcome;
   const causes = outcome?.causes ?? [];
-  const why = causes.length ? `Likely cause: ${causes[0].name}` : outcome?.reason;
-  const status = unit.prompt ? "prompt" : unit.running ? "running" : (outcome?.verdict ?? "ready");
-  banner(status, unit.serial ?? "", unit.prompt ?? why ?? unit.doing ?? "Scan or type a serial.");
+  const passed = outcome?.units?.filter((each) => each.verdict === "pass").length;
+  const why = outcome?.units ? `${passed} of ${outcome.units.length} units pass` : whyOf(outcome);
+  const idle = loading.length ? "loading" : "ready";
+  const status = unit.prompt ? "prompt" : unit.running ? "running" : (statusOf(outcome) ?? idle);
+  const hint = loading.length ? "Scan the next serial. Enter starts with these, and Esc clears them." : "Scan or type a serial.";
+  banner(status, unit.serial ?? "", unit.prompt ?? why ?? unit.doing ?? hint);
+  showSlots(state.slots, outcome);
+  for (const name of LABELS) $(name).placeholder = state.labels[name] ?? "";
   $("simulated").hidden = !state.simulated;
   $("about").textContent = `Plan ${state.plan}, station ${state.station}`;
   $("progress").hidden = !unit.running || !!unit.prompt;
   if (unit.total > 1) $("progress").value = (unit.done ?? 0) / unit.total;
   else $("progress").removeAttribute("value");
-  $("answer").hidden = !unit.prompt;
   $("abort").disabled = !unit.running;
   $("start").disabled = unit.running;
-  $("heading").textContent = causes.length ? "Diagnosis" : "Details";
+  $("heading").textContent = (causes.length ? "Diagnosis" : "Details") + (outcome?.units ? `, slot ${outcome.slot}` : "");
   $("causes").replaceChildren(...causes.map((c) => made("li", `${c.name}: ${c.evidence}. ${c.inspect}.`)));
-  const details = outcome?.failures?.length ? outcome.failures : [];
+  const details = [...(outcome?.failures ?? [])];
+  if (outcome?.units && !causes.length) details.unshift(outcome.reason);
   if (outcome?.path) details.push(`${outcome.bench_seconds.toFixed(1)} s of bench time`);
   $("failures").replaceChildren(...details.map((text) => made("li", text)));
   $("report").hidden = !outcome?.path;
   drawSpectrum(unit.spectrum);
   showShift(state.shift);
-  if (unit.prompt && unit.prompt !== before.prompt) $("answer").focus();
-  else if (!unit.prompt && (before.prompt || (before.running && !unit.running))) $("serial").focus();
+  showPrompt(before);
+  if (before.running && !unit.running) $("serial").focus();
 }
 
-async function post(route, body = {}) {
+async function post(route, body = {}, failure = "") {
   sent += 1;
   try {
     const headers = { "Content-Type": "application/json" };
     const reply = await fetch(route, { method: "POST", headers, body: JSON.stringify(body) });
     const said = await reply.json();
-    $("trouble").textContent = reply.ok ? "" : `${body.serial} was NOT tested: ${said.detail}`;
+    $("trouble").textContent = reply.ok ? "" : failure + said.detail;
     if (reply.ok) show(said);
   } catch {
     $("trouble").textContent = "The panel's server did not take that.";
@@ -114,33 +165,69 @@ async function poll() {
     if (asked === sent && sent % 2 === 0) show(state);
   } catch {
     shown = "";
+    $("slots").hidden = true;
     banner("lost", "", "The panel's server does not answer. Start `humbench panel` again.");
   }
   setTimeout(poll, POLL_MS);
+}
+
+function start(body) {
+  const labels = Object.fromEntries(LABELS.map((name) => [name, $(name).value]));
+  const serial = body.serial ?? body.serials.filter(Boolean).join(", ");
+  loading = [];
+  show({ ...latest, unit: { running: true, doing: "Starting", serial, serials: body.serials } });
+  post("/start", { ...body, ...labels }, `${serial} was NOT tested: `);
+}
+
+// Each scan fills the next slot, and null leaves it empty. The last one starts the test.
+function load(serial) {
+  const twin = loading.findIndex((each) => serial && each?.toLowerCase() === serial.toLowerCase());
+  $("trouble").textContent = twin < 0 ? "" : `${serial} is already in slot ${twin + 1}.`;
+  if (twin < 0) loading.push(serial);
+  if (loading.length < latest.slots) return show(latest);
+  if (loading.some(Boolean)) return start({ serials: loading.map((each) => each ?? "") });
+  loading = [];
+  show(latest);
+}
+
+function answer(text) {
+  post("/answer", { answer: text, prompt_number: unit.prompt_number });
 }
 
 $("serial").addEventListener("keydown", (event) => {
   // A second scan during a test must not run on into the next serial.
   if (event.key !== "Enter" || !unit.running) return;
   event.preventDefault();
-  if (unit.prompt && !$("serial").value) return post("/answer");
+  if (unit.prompt && !unit.question && !$("serial").value) return answer("");
   const scanned = $("serial").value;
   if (scanned) $("trouble").textContent = `${scanned} was NOT tested, as ${unit.serial} was still running. Scan it again.`;
   $("serial").value = "";
 });
-$("unit").addEventListener("submit", (event) => {
+$("unit").addEventListener("submit", async (event) => {
   event.preventDefault();
-  const serial = $("serial").value;
+  const serial = $("serial").value.trim();
   $("serial").value = "";
   $("serial").focus();
-  if (!serial.trim()) return;
-  banner("running", serial, "Starting");
-  shown = "";
-  post("/start", { serial, operator: $("operator").value });
+  await firstPoll;
+  if (!latest) $("trouble").textContent = `${serial} was NOT tested, as the panel was not ready. Scan it again.`;
+  else if (!latest.slots) serial && start({ serial });
+  else if (serial) load(serial === "-" ? null : serial);
+  else if (loading.some(Boolean)) start({ serials: loading.map((each) => each ?? "") });
 });
-$("operator").value = sessionStorage.getItem("operator") ?? "";
-$("operator").addEventListener("input", () => sessionStorage.setItem("operator", $("operator").value));
-$("answer").addEventListener("click", () => post("/answer"));
+for (const name of LABELS) {
+  $(name).value = sessionStorage.getItem(name) ?? "";
+  $(name).addEventListener("input", () => sessionStorage.setItem(name, $(name).value));
+  $(name).addEventListener("keydown", (event) => {
+    if (event.key === "Enter") event.preventDefault(), $("serial").focus();
+  });
+}
+$("skip").addEventListener("click", () => (load(null), $("serial").focus()));
+$("answer").addEventListener("click", () => answer($("reply").value));
+$("reply").addEventListener("keydown", (event) => event.key === "Enter" && answer($("reply").value));
+$("choices").addEventListener("click", ({ target, detail }) => {
+  // The second half of a double click would answer the next question.
+  if (target.tagName === "BUTTON" && detail < 2) answer(target.textContent);
+});
 $("abort").addEventListener("click", () => post("/abort"));
 $("shift").addEventListener("click", () => {
   if (confirm("Start counting a new shift?")) post("/shift");
@@ -148,8 +235,9 @@ $("shift").addEventListener("click", () => {
 });
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape" && unit.running) post("/abort");
+  else if (event.key === "Escape" && loading.length) (loading = []), show(latest);
   // A scanner types wherever the cursor is.
   const typing = event.key.length === 1 && event.key !== " " && !event.ctrlKey && !event.metaKey;
   if (typing && event.target.tagName !== "INPUT") $("serial").focus();
 });
-poll();
+const firstPoll = poll();

@@ -76,20 +76,41 @@ def make_app(line: ProductionLine, token: str | None) -> FastAPI:
         return line.state()
 
     @app.get("/report")
-    def report() -> FileResponse:
-        folder = line.state()["unit"].get("outcome", {}).get("path")
+    def report(slot: int | None = None) -> FileResponse:
+        outcome = line.state()["unit"].get("outcome", {})
+        if slot is not None:
+            outcome = next((unit for unit in outcome.get("units", ()) if unit["slot"] == slot), {})
+        folder = outcome.get("path")
         if not folder or not (file := Path(folder) / "report.html").is_file():
             raise HTTPException(404, "the last unit has no report")
         return FileResponse(file, media_type="text/html")
 
     @app.post("/start")
-    def start(serial: Text, operator: Text = "") -> dict[str, Any]:
+    def start(
+        serial: Text = "",
+        serials: Annotated[list[str] | None, Body()] = None,
+        operator: Text = "",
+        lot: Text = "",
+        revision: Text = "",
+    ) -> dict[str, Any]:
         try:
-            line.start(serial, operator)
+            line.start(
+                serials or [serial], {"operator": operator, "lot": lot, "revision": revision}
+            )
         except InputError as error:
             raise HTTPException(422, str(error).lstrip("-")) from None
         except BusyError as error:
             raise HTTPException(409, str(error)) from None
+        return line.state()
+
+    @app.post("/answer")
+    def answer(
+        answer: Text = "", prompt_number: Annotated[int | None, Body()] = None
+    ) -> dict[str, Any]:
+        try:
+            line.answer(answer, prompt_number)
+        except InputError as error:
+            raise HTTPException(422, str(error)) from None
         return line.state()
 
     def acting(action: Callable[[], None]) -> Callable[[], dict[str, Any]]:
@@ -99,10 +120,6 @@ def make_app(line: ProductionLine, token: str | None) -> FastAPI:
 
         return act
 
-    for route, action in (
-        ("/answer", line.answer),
-        ("/abort", line.abort),
-        ("/shift", line.new_shift),
-    ):
+    for route, action in (("/abort", line.abort), ("/shift", line.new_shift)):
         app.post(route)(acting(action))
     return app

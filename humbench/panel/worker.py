@@ -1,6 +1,6 @@
 """The process that tests one unit after another, with the instruments kept connected.
 
-It receives the messages ("test", serial, operator), ("answer",) and ("abort",). It sends its
+It receives the messages ("test", requests), ("answer", text) and ("abort",). It sends its
 progress back as dictionaries, which are merged into the panel's state.
 """
 
@@ -8,9 +8,8 @@ import gc
 import queue
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -18,11 +17,13 @@ from typing import Any
 import numpy as np
 import pytest
 
-from humbench.commands.executing import execute
+from humbench.commands.executing import execute, execute_in_slots
 from humbench.streams import protect_streams
+from humbench_core.config.line import ExpectedText
 from humbench_core.errors import BenchError, InputError
 from humbench_core.measurements.capture import Capture
 from humbench_core.records import Record
+from humbench_core.verdicts.rules import worst_run
 from humbench_fixtures.connection import StationConnection
 from humbench_fixtures.operator_interface import OperatorInterface
 from humbench_fixtures.run_log.store_index import index_if_asked
@@ -32,6 +33,7 @@ from humbench_reports.run.stored import View
 
 _SPECTRUM_POINTS = 500
 _FAILURES_SHOWN = 4
+_NOT_BEGUN = "stopped before it began"
 
 
 class _PanelOperator(OperatorInterface):
@@ -41,8 +43,9 @@ class _PanelOperator(OperatorInterface):
         super().__init__(connection=StationConnection(kept=True))
         self._measuring = False
         self.busy = threading.Event()
-        self.units: queue.Queue[tuple[str, str | None] | None] = queue.Queue()
+        self.units: queue.Queue[list[Request] | None] = queue.Queue()
         self._pipe, self._answered, self._done = pipe, threading.Event(), 0
+        self._answer, self._slot = "", 0
 
     def send_event(self, **news: object) -> None:
         with suppress(OSError):  # A panel that has gone must not stop the bench being made safe.
@@ -51,10 +54,11 @@ class _PanelOperator(OperatorInterface):
     def listen(self) -> None:
         with suppress(EOFError, OSError):
             while True:
-                kind, *unit = self._pipe.recv()
+                kind, *given = self._pipe.recv()
                 if kind == "test":
-                    self.units.put((unit[0], unit[1]))
+                    self.units.put(given[0])
                 elif kind == "answer":
+                    self._answer = given[0]
                     self._answered.set()
                 elif kind == "abort":
                     self._abort()
@@ -96,23 +100,37 @@ class _PanelOperator(OperatorInterface):
         peaks = np.maximum.reduceat(levels, starts).round(1)
         title = f"dBV in {spectrum.bandwidth_hz:.2g} Hz {view.place}"
         title += f", {channel}" if (channel := capture.conditions.get("channel")) else ""
+        title += f", slot {self._slot}" * bool(self._slot)
         self.send_event(spectrum={"title": title, "top_hz": top_hz, "levels": peaks.tolist()})
 
     def can_ask(self, config: pytest.Config) -> bool:
         return True
 
+    def next_unit(self, slot: int) -> None:
+        self._slot = slot
+        self.send_event(slot=slot, done=0)
+
     def ask(self, config: pytest.Config, prompt: str) -> None:
+        self._wait_for_answer(prompt, None)
+
+    def answer(self, config: pytest.Config, question: str, expected: ExpectedText) -> str:
+        return self._wait_for_answer(question, {"choices": expected.choices})
+
+    def _wait_for_answer(self, prompt: str, question: dict[str, object] | None) -> str:
         self._answered.clear()
-        self.send_event(prompt=prompt)
+        self.send_event(prompt=prompt, question=question)
         # In short waits, between which an abort's signal is handled.
         while not self._answered.wait(0.05):
             pass
+        return self._answer
 
 
 def _outcome(record: Record, path: Path) -> dict[str, Any]:
     not_passed = formatting.worst_first(record.measurements)
     diagnosed = record.verdict == "fail" and record.settings["diagnose"]
     return {
+        "serial": record.serial,
+        "slot": record.slot,
         "verdict": record.verdict,
         "simulated": record.simulated,
         "reason": "; ".join(
@@ -128,7 +146,21 @@ def _outcome(record: Record, path: Path) -> dict[str, Any]:
     }
 
 
-def work(request: Request, pipe: Connection, db: str | None) -> None:
+def _test(requests: Sequence[Request], panel: _PanelOperator, db: str) -> dict[str, Any]:
+    """The outcome. That of a load has the worst unit's verdict, and each one's under `units`."""
+    if requests[0].slot is None:
+        return _outcome(*execute(requests[0], panel, db))
+    units = [_outcome(*done) for done in execute_in_slots(requests, panel, db)]
+    units += [
+        {"serial": each.serial, "slot": each.slot, "verdict": "interrupted", "reason": _NOT_BEGUN}
+        for each in requests[len(units) :]
+    ]
+    verdict = worst_run(unit["verdict"] for unit in units)
+    worst = next(unit for unit in units if unit["verdict"] == verdict)
+    return {**worst, "simulated": units[0]["simulated"], "units": units}
+
+
+def work(pipe: Connection, db: str | None) -> None:
     protect_streams()
     panel = _PanelOperator(pipe)
 
@@ -140,22 +172,24 @@ def work(request: Request, pipe: Connection, db: str | None) -> None:
     threading.Thread(target=panel.listen, daemon=True).start()
     assert panel.connection is not None
     try:
-        while unit := panel.units.get():
+        while requests := panel.units.get():
             try:
                 try:
                     panel.busy.set()
                     panel.send_event(doing="Checking the bench", abortable=True)
-                    asked = replace(request, serial=unit[0], operator=unit[1] or request.operator)
-                    outcome = _outcome(*execute(asked, panel))
+                    outcome = _test(requests, panel, db or "")
                 finally:
                     panel.busy.clear()
             except KeyboardInterrupt:
-                outcome = {"verdict": "interrupted", "reason": "stopped before it began"}
-            except (InputError, BenchError) as error:
+                outcome = {"verdict": "interrupted", "reason": _NOT_BEGUN}
+            except InputError as error:
+                outcome = {"verdict": "error", "reason": str(error).lstrip("-"), "refused": True}
+            except BenchError as error:
                 outcome = {"verdict": "error", "reason": str(error)}
             panel.send_event(outcome=outcome)
-            if db and "path" in outcome:
-                index_if_asked(Path(outcome["path"]), db)
+            for unit in outcome.get("units", [outcome]):
+                if db and "path" in unit:
+                    index_if_asked(Path(unit["path"]), db)
             gc.collect()  # pytest leaves cycles, and the operator is busy with the next unit.
     finally:
         panel.connection.close()

@@ -232,3 +232,67 @@ def test_with_a_token_it_answers_nobody_else(panel, page):
     page.goto(address)
     expect(page.locator("#about")).to_contain_text("Plan production")
     assert TOKEN not in page.url
+
+
+def test_each_slot_has_its_own_verdict_and_a_new_load_clears_them(panel, page, tmp_path):
+    page.goto(panel("--slots=4", "--fault=open-shield@SN-2", "--lot=L7")[1])
+    cards = page.locator("#slots b")
+    expect(cards).to_have_count(4)
+    for serial in ("SN-1", "SN-2", "sn-1"):
+        scan(page, serial)
+    expect(page.locator("#trouble")).to_contain_text("already in slot 1")
+    page.get_by_role("button", name="Leave empty").click()
+    shows(page, "LOADING", "loading")
+    scan(page, NASTY)
+    shows(page, "FAIL", "slots")
+    page.reload()
+    expect(cards).to_have_text(["✓ PASS", "✕ FAIL", "EMPTY", "✓ PASS"])
+    expect(page.locator("#slots code").last).to_have_text(NASTY)
+    expect(page.locator("#final")).to_contain_text("2 of 3 units")
+    with page.expect_popup() as opened:
+        page.locator("#slots a").first.click()
+    expect(opened.value.locator(".verdict")).to_have_text("PASS")
+    scan(page, "SN-5")
+    expect(cards).to_have_text(["READY", "", "", ""])
+    page.keyboard.press("Enter")
+    shows(page, "PASS")
+    found = {r["serial"]: (r["slot"], r["lot"], r["setup_seconds"] > 0) for r in records(tmp_path)}
+    assert (found[NASTY][:2], found["SN-5"], len(found)) == ((4, "L7"), (1, "L7", False), 4)
+
+
+def test_the_lines_rules_labels_and_questions_reach_the_operator(panel, page, tmp_path):
+    (tmp_path / "line.toml").write_text(
+        'extends = "production"\nname = "line"\n'
+        "line = { serial_pattern = 'A-\\d', retests = 0, require = ['lot'] }\n"
+        'texts.led = { question = "Is the LED lit?", choices = ["yes", "no"], accept = ["yes"] }\n'
+        'texts.reel = { question = "Which reel?" }\n'
+    )
+    address = panel("line.toml")[1]
+    page.goto(address)
+    expect(page.locator("#about")).to_contain_text("Plan line")
+
+    def refused(serial, words):
+        scan(page, serial)
+        expect(page.locator("#why")).to_contain_text(words, timeout=WAIT_MS)
+        shows(page, "NOT TESTED", "refused")
+
+    refused("A-1", "lot: is missing")
+    page.locator("#lot").fill("L 9")
+    page.get_by_label("Revision").fill("C")
+    page.keyboard.press("Enter")
+    refused("B-1", "does not match")
+    scan(page, "A-1")
+    shows(page, "YOUR TURN", "question")
+    page.keyboard.press("Enter")
+    scan(page, "yes")
+    assert ask(address, "answer", {})[0] == 422
+    page.get_by_role("button", name="no", exact=True).click()
+    expect(page.locator("#reply")).to_be_focused()
+    assert b"Which reel?" in ask(address, "answer", {"answer": "late", "prompt_number": 1})[1]
+    scan(page, NASTY)
+    shows(page, "FAIL")
+    expect(page.locator("#why")).to_contain_text("led is 'no'")
+    refused("A-1", "allows 0 retests")
+    (record,) = records(tmp_path)
+    assert (record["lot"], record["revision"]) == ("L 9", "C")
+    assert [text["value"] for text in record["texts"]] == ["no", NASTY]
