@@ -2,6 +2,7 @@
 
 from humbench_core.dsp.cleaning import Cleaned, clean, cleaned
 from humbench_core.errors import BenchError, InputError
+from humbench_core.evidence.stored_run import load_run
 from humbench_core.measurements.capture import Capture
 from humbench_core.measurements.channels import channel_skew, crosstalk
 from humbench_core.measurements.heartbeats import beat_amplitude, beat_correlation, variability
@@ -42,6 +43,7 @@ from humbench_core.measurements.standard import (
 )
 from humbench_core.measurements.stream import lost_samples, sample_rate_error
 from humbench_core.measurements.uncertainty import Budget
+from humbench_fixtures.interactive import open_bench
 
 __all__ = [
     "BenchError",
@@ -73,10 +75,12 @@ __all__ = [
     "impedance",
     "impedance_loss",
     "impulse_response",
+    "load_run",
     "lost_samples",
     "mains_rejection",
     "noise_peak_to_peak",
     "noise_peak_to_valley",
+    "open_bench",
     "recovery_time",
     "sample_rate_error",
     "signal_loss",
