@@ -1,6 +1,6 @@
 """`humbench gauge`."""
 
-from dataclasses import asdict
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -29,7 +29,7 @@ def gauge(
         Path | None,
         typer.Argument(
             metavar="[FILE]",
-            help="A CSV of part, operator, trial, value. Without it, stored runs are studied.",
+            help="A CSV of the study, long or wide. Without it, stored runs are studied.",
         ),
     ] = None,
     measurement: Annotated[
@@ -38,6 +38,10 @@ def gauge(
     by: Annotated[
         str | None, option("by", "LABEL", "Whom to compare: operator, the default, or station.")
     ] = None,
+    tolerance: Annotated[
+        float | None, option("tolerance", "WIDTH", "FILE's upper limit less its lower one.")
+    ] = None,
+    html: Annotated[Path | None, option("html", "FILE", "Write a page with the plots.")] = None,
     plan: PlanFilter = None,
     revision: RevisionFilter = None,
     lot: LotFilter = None,
@@ -52,28 +56,46 @@ def gauge(
     """Gauge R&R by ANOVA, from a CSV or from stored runs."""
     from humbench_core.quality.gauge import gauge_study
     from humbench_core.quality.gauge_trials import read_trials
+    from humbench_core.run_folder.output_paths import write_page
+    from humbench_reports.quality.documents import study_document
     from humbench_reports.quality.terminal import gauge_pieces
 
     filters = Filters(plan, revision, lot, station, since, until, simulated)
     if file is None:
-        _study_stored_runs(filters, measurement, by or "operator", db, out or Path("runs"), as_json)
+        if tolerance is not None:
+            raise InputError("--tolerance: is for a FILE, as stored runs have limits; leave it out")
+        runs = out or Path("runs")
+        _study_stored_runs(filters, measurement, by or "operator", db, runs, html, as_json)
         return
+    if tolerance is not None and not 0 < tolerance < math.inf:
+        raise InputError(f"--tolerance: {tolerance:g} must be above 0")
     if file.is_dir():
         raise InputError(f"{file}: is a folder; to study the runs in it, write --out {file}")
     flags = {**filters.given, "measurement": measurement, "by": by, "db": db, "out": out}
     if given := [name for name, value in flags.items() if value is not None]:
         raise InputError(f"--{given[0]}: is for stored runs; leave out either it or {file}")
-    study = gauge_study(read_trials(file), str(file))
+    study = gauge_study(read_trials(file), str(file), *(0, tolerance) if tolerance else ())
+    if html:
+        from humbench_reports.quality.gauge_page import gauge_page
+
+        write_page(html, gauge_page([(file.name, "", study)]))
     if as_json:
-        print_json(asdict(study))
+        print_json(study_document(study))
     else:
         show(gauge_pieces(study))
 
 
 def _study_stored_runs(
-    filters: Filters, measurement: str | None, by: str, db: str | None, out: Path, as_json: bool
+    filters: Filters,
+    measurement: str | None,
+    by: str,
+    db: str | None,
+    out: Path,
+    html: Path | None,
+    as_json: bool,
 ) -> None:
     from humbench_core.quality.gauge_trials import stored_studies
+    from humbench_core.run_folder.output_paths import write_page
     from humbench_core.store.access import check_one_plan, snapshot
     from humbench_core.store.address import locate
     from humbench_reports.quality.documents import studies_document
@@ -90,6 +112,10 @@ def _study_stored_runs(
         check_one_plan(runs, address.shown)
         readings = queries.readings(connection, selection)
     studies = stored_studies(runs, readings, by, measurement)
+    if html:
+        from humbench_reports.quality.gauge_page import studies_page
+
+        write_page(html, studies_page(studies, runs[0].simulated, by))
     if as_json:
         print_json({**studies_document(studies, runs[0].simulated), "warnings": warnings})
     else:

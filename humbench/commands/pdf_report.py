@@ -31,6 +31,14 @@ def require_intact(folder: RunFolder) -> Verification:
     return found
 
 
+def check_pdf_name(file: Path) -> None:
+    if file.suffix.lower() != ".pdf":
+        raise InputError(f"--pdf: {file} must end in .pdf")
+    with suppress(OSError):
+        if file.is_file() and b"/ByteRange" in file.read_bytes():
+            raise InputError(f"--pdf: {file} is signed, and is not replaced; name another file")
+
+
 def write_pdf(
     runs: Sequence[Path], file: Path, details_file: Path | None, flags: dict[str, str | None]
 ) -> str:
@@ -39,11 +47,7 @@ def write_pdf(
         from humbench_reports.pdf.typeset import typeset
     except ImportError:
         raise missing_extra("pdf", "a PDF") from None
-    if file.suffix.lower() != ".pdf":
-        raise InputError(f"--pdf: {file} must end in .pdf")
-    with suppress(OSError):
-        if file.is_file() and b"/ByteRange" in file.read_bytes():
-            raise InputError(f"--pdf: {file} is signed, and is not replaced; name another file")
+    check_pdf_name(file)
     details, logo = read_details(details_file, flags)
     folders = {folder.path.resolve(): folder for run in runs for folder in RunFolder.find(run)}
     if len(folders) > MAX_RUNS:

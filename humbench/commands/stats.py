@@ -1,11 +1,11 @@
 """`humbench stats`."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -24,7 +24,11 @@ from humbench.commands.store_options import (
     StoreUrl,
     Until,
 )
-from humbench_core.errors import InputError
+from humbench_core.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from humbench_core.quality.summary import Summary
+    from humbench_core.store.rows import Run
 
 
 @contextmanager
@@ -57,8 +61,16 @@ def stats(
     baseline: Annotated[
         int | None, option("baseline", "N", "Set the control limits from the first N units.")
     ] = None,
+    set_aside: Annotated[
+        bool, typer.Option("--set-aside", help="Leave gross failures out of indices and charts.")
+    ] = False,
+    by: Annotated[
+        str | None, option("by", "LABEL", "Set each measurement against this label of the runs.")
+    ] = None,
     html: Annotated[Path | None, option("html", "FILE", "Write a page with the charts.")] = None,
     csv: Annotated[Path | None, option("csv", "FILE", "Write a table for a spreadsheet.")] = None,
+    units: Annotated[Path | None, option("units", "FILE", "Write a CSV row for each unit.")] = None,
+    pdf: Annotated[Path | None, option("pdf", "FILE", "Write a summary on one page.")] = None,
     db: StoreUrl = None,
     out: RunsFolder = DEFAULT_RUNS,
     as_json: Json = False,
@@ -71,7 +83,7 @@ def stats(
     from humbench_core.store.access import snapshot
     from humbench_core.store.address import locate
     from humbench_core.store.rows import clock_warnings
-    from humbench_reports.quality.documents import stats_csv, summary_document
+    from humbench_reports.quality.documents import stats_csv, summary_document, units_csv
     from humbench_reports.quality.terminal import stats_pieces
 
     out = folder or out
@@ -90,7 +102,13 @@ def stats(
         readings = queries.readings(connection, selection)
     warn(clock := clock_warnings(related))
     warnings = [*warnings, *clock]
-    summaries = summarise(selected, related, readings, subgroup, baseline)
+    summaries = summarise(selected, related, readings, subgroup, baseline, set_aside, by)
+    if by is not None and not any(summary.by for summary in summaries):
+        raise _no_such_label(by, selected)
+    if pdf:
+        write_outside_runs(pdf, _lot_pdf(pdf, summaries, filters, warnings), "--pdf")
+    if units:
+        write_outside_runs(units, units_csv(summaries, readings), "--units")
     if csv:
         write_outside_runs(csv, stats_csv(summaries), "--csv")
     if html:
@@ -103,7 +121,36 @@ def stats(
         return
     for summary in summaries:
         show(partial(stats_pieces, summary))
-    for file in filter(None, (html, csv)):
+    for file in filter(None, (html, csv, units, pdf)):
         print(f"Wrote {file}.")
     if html is None:
         print("--html FILE draws the charts.")
+
+
+def _no_such_label(label: str, runs: Sequence["Run"]) -> InputError:
+    from humbench_core.records import RUN_LABELS
+
+    known = dict.fromkeys(name for run in runs for name in (*run.labels, *run.texts))
+    known |= {name: None for name in RUN_LABELS if any(run.label(name) for run in runs)}
+    return InputError(f"--by: no run with a verdict has {label!r}; {suggest(label, known)}")
+
+
+def _lot_pdf(
+    file: Path, summaries: Sequence["Summary"], filters: Filters, warnings: Sequence[str]
+) -> bytes:
+    from humbench.commands.pdf_report import check_pdf_name
+    from humbench_core.extras import missing_extra
+
+    try:
+        from humbench_reports.pdf.lot import lot_pdf
+    except ImportError:
+        raise missing_extra("pdf", "a PDF") from None
+    check_pdf_name(file)
+    if not (with_units := [summary for summary in summaries if summary.units]):
+        raise InputError("--pdf: no unit got its first verdict in these runs; units need --serial")
+    if len(with_units) > 1:
+        raise InputError(
+            f"--pdf: these units are of {len(with_units)} kinds of run, which are never pooled;"
+            " choose one with --lot, --plan, --real or --since"
+        )
+    return lot_pdf(with_units[0], filters.given, warnings)

@@ -52,7 +52,7 @@ def test_three_other_units_show_a_weaker_drl(revisions, humbench, tmp_path):
         humbench("run", "production", f"--serial=U{n}", f"--seed={n}", weaker)
     done = humbench("compare", revisions / "a", "runs", "--json", "--junit=junit.xml")
     assert (done.status, done.json["verdict"]) == (1, "regression")
-    assert done.err.splitlines()[3].startswith("worse  mains_rejection")
+    assert done.err.splitlines()[3].split()[:2] == ["worse", "mains_rejection"]
     cases = ElementTree.parse(tmp_path / "junit.xml").getroot()[0]
     assert (cases[0].get("name"), cases[0][0].tag) == ("comparison verdict", "failure")
 

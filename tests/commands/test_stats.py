@@ -3,10 +3,12 @@
 import base64
 import csv
 import re
+import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks._made_up import ending, reading, write_run
 
@@ -199,3 +201,86 @@ def test_a_refused_run_leaves_no_earlier_pass_in_its_junit_file(humbench, tmp_pa
         assert humbench("run", plan, "--seed=1", "--junit=junit.xml").status == status
         root = ElementTree.parse(tmp_path / "junit.xml").getroot()
         assert (root.get("errors"), root.get("failures")) == (errors, "0")
+
+
+def test_a_dead_unit_is_set_aside_only_when_asked_and_still_counts_in_the_yield(
+    add, groups, command
+):
+    gains = np.random.default_rng(1).normal(50, 0.4, 30)
+    gains[7] = 48.9  # It fails, and yet belongs to the process.
+    for number, gain in enumerate(gains):
+        add(ending([reading(gain), reading(50 + number % 3 / 10, "noise")]), serial=str(number))
+    add(ending([reading(-20), reading(49.01, "noise")]), serial="dead")
+    (every,), (kept,) = groups(), groups("--set-aside")
+    assert [each["serial"] for each in every["gross_failures"]] == ["dead"]
+    assert (every["set_aside"], kept["set_aside"], shares(kept)) == (0, 1, shares(every))
+    assert every["measurements"][0]["ppk"]["value"] < 0
+    gain, noise = kept["measurements"]
+    room = min(gains.mean() - 49, 51 - gains.mean())
+    assert gain["ppk"]["value"] == pytest.approx(room / 3 / gains.std(ddof=1))
+    assert (noise["units"], "1 set aside" in noise["notes"]) == (30, True)
+    assert "1 gross failure of 31 units: dead (gain -20 dB)" in command("stats").out
+    for number in range(12):
+        add(ending([reading(-20)]), serial=f"dead {number}")
+    assert groups("--set-aside")[0]["set_aside"] == 0
+
+
+def test_a_trend_has_scipys_slope_and_meets_the_limit_where_its_line_does(add, groups):
+    washes = np.repeat([0, 5, 10, 20], 3)
+    gains = 50.5 - 0.03 * washes + np.random.default_rng(1).normal(0, 0.05, 12)
+    for number, (wash, gain) in enumerate(zip(washes, gains, strict=True)):
+        events = ending([reading(gain), reading(50 + number % 3 / 10, "steady")])
+        add(events, serial=str(number), labels={"wash": str(wash)})
+    add(PASS, serial="unwashed")
+    found, fit = groups("--by=wash")[0]["by"], stats.linregress(washes, gains)
+    gain, steady = found["trends"]
+    assert ([g["value"] for g in found["groups"]], found["unlabelled"]) == (
+        ["0", "5", "10", "20"],
+        1,
+    )
+    reach = stats.t.ppf(0.975, 10)
+    assert gain["slope"]["high"] == pytest.approx(fit.slope + reach * fit.stderr)
+    crossing = gain["crossing"]
+    assert crossing["at"] == pytest.approx((49 - fit.intercept) / fit.slope)
+    for end in (crossing["low"], crossing["high"]):
+        band = reach * fit.stderr * np.sqrt(washes.var() + (end - washes.mean()) ** 2)
+        assert abs(fit.intercept + fit.slope * end - 49) == pytest.approx(band)
+    assert (crossing["extrapolated"], steady["crossing"]) == (True, None)
+
+
+def test_losing_the_best_unit_makes_no_trend(add, groups, command, tmp_path):
+    noise = iter(np.random.default_rng(1).normal(0, 0.01, 99))
+    for serial, (level, last) in enumerate([(50.9, 1), (50.8, 1), (49.5, 6), (49.6, 6)]):
+        for wash in range(last + 1):
+            labels = {"wash": str(wash), "soap": f"<b>[{serial % 2}"}
+            add(ending([reading(level + next(noise))]), serial=str(serial), labels=labels)
+    assert abs(groups("--by=wash")[0]["by"]["trends"][0]["slope"]["value"]) < 0.005
+    done = command("stats", "--by=soap", "--html=page.html")
+    assert ("no trend" in done.out, "<b>[0" in done.out) == (True, True)
+    assert "<b>[" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "did you mean 'wash'" in command("stats", "--by=wahs").err
+
+
+def test_each_unit_has_one_row_with_its_first_readings(add, command, tmp_path):
+    add(FAIL, serial="=A1", labels={"wash": "3"})
+    add(PASS, serial="=A1")
+    add(ending([reading(50.5, bound="upper")]), serial="B")
+    command("stats", "--units=units.csv")
+    with (tmp_path / "units.csv").open(encoding="utf-8-sig", newline="") as file:
+        first, second = csv.DictReader(file)
+    keys = "serial", "first_verdict", "final_verdict", "verdicts", "label wash", "gain (dB)"
+    assert [first[key] for key in keys] == ["'=A1", "fail", "pass", "2", "3", "40.0"]
+    assert [row["gain (dB) is a bound"] for row in (first, second)] == ["False", "True"]
+
+
+def test_a_lot_fits_on_one_page_however_long_its_names(add, command, tmp_path, program):
+    lot, random = "#panic() $x " + "W" * 180, np.random.default_rng(1)
+    for number in range(12):
+        events = [reading(random.normal(50, 0.5), f"{n} {'W' * 90}") for n in range(30)]
+        add(ending(events, cause=f"cause {number}"), serial=str(number), lot=lot, revision=lot)
+    assert command("stats", f"--lot={lot}", "--pdf=lot.pdf").status == 0
+    text = subprocess.check_output([program("pdftotext"), tmp_path / "lot.pdf", "-"], text=True)
+    assert text.count("\f") == 1
+    assert all(words in text for words in ("SIMULATED", "#panic() $x", "of 12 units", "Histograms"))
+    add(PASS, serial="real", simulated=False)
+    assert "never pooled" in command("stats", "--pdf=lot.pdf").err

@@ -23,6 +23,7 @@ from humbench.panel.server import make_app
 from humbench_core.config.plan import PLANS, Plan
 from humbench_core.config.station import Station
 from humbench_core.dsp.filters import FILTERS
+from humbench_core.evidence.stored_run import StoredRun
 from humbench_core.measurements.measurement import UNITS
 from humbench_core.measurements.separation import Separation
 from humbench_core.records import Record
@@ -37,6 +38,7 @@ from humbench_fixtures.hardware.rig import RigSwitch
 from humbench_fixtures.hardware.shared_captures import SharedCaptures
 from humbench_fixtures.hardware.stimulus import Mains, Phantom
 from humbench_fixtures.hooks.hookspec import pytest_humbench_record
+from humbench_fixtures.interactive import Bench
 from humbench_fixtures.run_log.recorder import Recorder
 from humbench_fixtures.setup.labels import Unit
 from humbench_fixtures.setup.suites import built_in_suites
@@ -134,6 +136,8 @@ def python():
             yield from calls(full, None if isinstance(what, type) else what)
             if isinstance(what, type):
                 yield from members(full, what, MEMBERS.get(name))
+    yield from members("humbench.load_run()", StoredRun, "to_frame")
+    yield from members("humbench.open_bench()", Bench, "rig mains phantom daq plan simulated")
 
 
 def plugin():

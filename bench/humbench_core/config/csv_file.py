@@ -45,14 +45,14 @@ def read_csv(
         if any("\ufffd" in cell for name, cell in row.items() if name not in free_text):
             raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as CSV UTF-8")
         rows.append((line, row))
-    mark = _decimal_mark(
+    mark = decimal_mark(
         [row[name] for _, row in rows for name in numbers if name in row], delimiter
     )
     return [
         (
             line,
             {
-                name: _number(cell, mark, f"{path}: line {line}: {name}")
+                name: parse_number(cell, mark, f"{path}: line {line}: {name}")
                 if name in numbers
                 else cell
                 for name, cell in row.items()
@@ -60,6 +60,23 @@ def read_csv(
         )
         for line, row in rows
     ]
+
+
+def read_grid(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
+    """The delimiter, and each row's line and cells, for a table with no one row of names."""
+    text = _text(path)
+
+    def numbers_with(delimiter: str) -> int:
+        rows = _records(text, delimiter, path, strict=False)
+        return sum(is_number(cell) for _, cells in rows for cell in cells)
+
+    delimiter = max(_DELIMITERS, key=numbers_with)
+    rows = _records(text, delimiter, path)
+    return delimiter, [(line, cells) for line, cells in rows if not _COMMENT.match(cells[0])]
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_signed(cell)) is not None
 
 
 def _text(path: Path) -> str:
@@ -129,7 +146,7 @@ def _header(text: str, path: Path, required: Sequence[str]) -> tuple[str, int, l
     return delimiter, line, names
 
 
-def _decimal_mark(cells: Sequence[str], delimiter: str) -> str:
+def decimal_mark(cells: Sequence[str], delimiter: str) -> str:
     """The one that the file's plain cases use. Semicolons are for where it is a comma."""
     plain = "".join(cell for cell in cells if not _MAYBE_THOUSANDS.fullmatch(_signed(cell)))
     marks = [mark for mark in ".," if mark in plain]
@@ -142,9 +159,9 @@ def _signed(cell: str) -> str:
     return cell.replace("−", "-").replace("–", "-")
 
 
-def _number(cell: str, mark: str, where: str) -> float:
+def parse_number(cell: str, mark: str, where: str) -> float:
     text = _signed(cell)
-    if not _NUMBER.fullmatch(text):
+    if not is_number(cell):
         raise InputError(f"{where}: {cell!r:.40} is not a number; write one like 1.5, with no unit")
     if _MAYBE_THOUSANDS.fullmatch(text) and mark not in text:
         raise InputError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from humbench_core.arrays import Floats
 from humbench_core.errors import InputError
 from humbench_core.records import Judged
 
@@ -13,6 +14,11 @@ _SIGMAS = 12.0
 _DECIBELS = {"gain": 2.0, "low_frequency_response": 2.0, "high_frequency_response": 2.0}
 _HUM_DB, _CORRELATION, _RATIO = 12.0, 0.15, 2.0
 _HUM = {"hum_level": 1, "harmonic_level": 1, "mains_rejection": -1, "common_mode_rejection": -1}
+
+
+def robust_sigma(values: Floats) -> float:
+    """The median absolute deviation, scaled to a normal distribution's standard deviation."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
 def check_alike(name: str, readings: Sequence[tuple[str, Judged]]) -> None:
@@ -29,7 +35,7 @@ def check_alike(name: str, readings: Sequence[tuple[str, Judged]]) -> None:
         off, matters = values - middle, (_RATIO - 1) * middle
     else:
         return
-    sigma = 1.4826 * float(np.median(np.abs(values - middle)))
+    sigma = robust_sigma(values)
     if off.max() > max(matters, _SIGMAS * sigma) or (name == "polarity" and np.ptp(values)):
         unit, m = readings[int(np.argmax(off))]
         conditions = ", ".join(map(str, m.conditions.values()))

@@ -99,6 +99,12 @@ def control_chart(values: Floats, subgroup: int = 1, baseline: int | None = None
     return Chart(subgroup, level, spread, signals)
 
 
+def range_limits(size: int) -> tuple[float, float, float]:
+    """In mean ranges of subgroups of that size: A2 for their means, then D3 and D4."""
+    reach = 3 * _D3[size] / _D2[size]
+    return 3 / _D2[size] / math.sqrt(size), max(0.0, 1 - reach), 1 + reach
+
+
 def _completes(beyond: NDArray[np.bool_], count: int, of: int) -> NDArray[np.bool_]:
     lately = np.convolve(beyond.astype(int), np.ones(of, int))[: len(beyond)]
     return beyond & (lately >= count)

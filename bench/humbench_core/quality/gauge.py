@@ -13,7 +13,9 @@ from humbench_core.errors import InputError
 
 Cells = Mapping[tuple[str, str], Sequence[float]]
 
-_POOL_ABOVE_P = 0.25
+Rating = Literal["acceptable", "conditional", "unacceptable"]
+
+_POOL_ABOVE_P, _STUDY_SIGMAS = 0.25, 6
 _MIN_CATEGORIES, _USUAL_PARTS = 5, 10
 
 
@@ -30,16 +32,25 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Trials:
+    """`values` is by part, operator and trial."""
+
+    parts: list[str]
+    operators: list[str]
+    values: Floats
+
+
+@dataclass(frozen=True)
 class Study:
     """The result of a gauge study.
 
     `sigma` holds each component's standard deviation, and `percent` the same as a percentage of the
-    total standard deviation.
+    total standard deviation. `percent_of_tolerance` is six times it, over the `tolerance`.
     """
 
     grr_percent: float
     ndc: int
-    verdict: Literal["acceptable", "conditional", "unacceptable"]
+    verdict: Rating
     parts: int
     operators: int
     trials: int
@@ -48,11 +59,18 @@ class Study:
     percent: dict[str, float]
     anova: list[Source]
     notes: list[str]
+    tolerance: float | None
+    percent_of_tolerance: dict[str, float] | None
+    tolerance_verdict: Rating | None
+    data: Trials
 
 
-def gauge_study(cells: Cells, where: str) -> Study:
-    """Of the trials for each part and operator. `where` begins any message."""
-    values = _crossed(cells, where)
+def gauge_study(
+    cells: Cells, where: str, low: float | None = None, high: float | None = None
+) -> Study:
+    """Of the trials for each part and operator, and their limits. `where` begins any message."""
+    data = _crossed(cells, where)
+    values = data.values
     parts, operators, trials = values.shape
     part, operator, both, error = _anova(values)
     pooled = both.p is None or both.p > _POOL_ABOVE_P
@@ -70,15 +88,20 @@ def gauge_study(cells: Cells, where: str) -> Study:
     sigma = {name: math.sqrt(variance) for name, variance in variances.items()}
     percent = {name: 100 * size / sigma["total"] for name, size in sigma.items()}
     grr, ndc = percent["grr"], max(1, int(1.41 * sigma["part"] / sigma["grr"]))
+    tolerance = _tolerance(float(values.mean()), low, high)
+    used = {k: 100 * _STUDY_SIGMAS * v / tolerance for k, v in sigma.items()} if tolerance else None
+    one_limit = (low is None) != (high is None)
     notes = {
         f"ndc is under {_MIN_CATEGORIES}: too few to control a process by": (ndc < _MIN_CATEGORIES),
         f"{parts} parts give only a rough figure; {_USUAL_PARTS} are usual": parts < _USUAL_PARTS,
         "with one operator, reproducibility is not measured": operators == 1,
+        "with one limit, the tolerance is twice its distance from the mean": one_limit and used,
+        "the mean is beyond the limit, so there is no tolerance": one_limit and not used,
     }
     return Study(
         grr_percent=grr,
         ndc=ndc,
-        verdict="acceptable" if grr < 10 else "conditional" if grr <= 30 else "unacceptable",
+        verdict=_rating(grr),
         parts=parts,
         operators=operators,
         trials=trials,
@@ -87,10 +110,26 @@ def gauge_study(cells: Cells, where: str) -> Study:
         percent=percent,
         anova=[source for source in (part, operator, both, error) if source.df],
         notes=[note for note, holds in notes.items() if holds],
+        tolerance=tolerance,
+        percent_of_tolerance=used,
+        tolerance_verdict=_rating(used["grr"]) if used else None,
+        data=data,
     )
 
 
-def _crossed(cells: Cells, where: str) -> Floats:
+def _rating(percent: float) -> Rating:
+    return "acceptable" if percent < 10 else "conditional" if percent <= 30 else "unacceptable"
+
+
+def _tolerance(mean: float, low: float | None, high: float | None) -> float | None:
+    if low is not None and high is not None:
+        width = high - low
+    else:
+        width = 2 * (mean - low if low is not None else high - mean if high is not None else 0)
+    return width if width > 0 else None
+
+
+def _crossed(cells: Cells, where: str) -> Trials:
     parts, operators = (list(dict.fromkeys(key[axis] for key in cells)) for axis in (0, 1))
     if len(parts) < 2:
         raise InputError(f"{where}: a study needs at least 2 parts, and this has {len(parts)}")
@@ -114,7 +153,7 @@ def _crossed(cells: Cells, where: str) -> Floats:
             f"{where}: no trial differs from its repeats, so repeatability cannot be estimated;"
             " record more digits"
         )
-    return values
+    return Trials(parts, operators, values)
 
 
 def _anova(values: Floats) -> tuple[Source, Source, Source, Source]:

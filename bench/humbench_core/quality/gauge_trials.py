@@ -8,6 +8,8 @@ from pathlib import Path
 from humbench_core.config.csv_file import read_csv
 from humbench_core.errors import InputError, suggest
 from humbench_core.quality.gauge import Cells, Study, gauge_study
+from humbench_core.quality.gauge_layouts import read_wide
+from humbench_core.quality.series import latest_limits
 from humbench_core.store.rows import NO_VERDICT, Characteristic, Reading, Run
 
 _COLUMNS = ("part", "operator", "trial", "value")
@@ -26,6 +28,9 @@ class Studies:
 
 
 def read_trials(path: Path) -> Cells:
+    """From a wide layout, or else from a row for each reading."""
+    if (wide := read_wide(path)) is not None:
+        return wide
     cells: dict[tuple[str, str], list[float]] = defaultdict(list)
     lines: dict[tuple[str, ...], int] = {}
     for line, row in read_csv(path, _COLUMNS, numbers=["value"], free_text=["note", "notes"]):
@@ -50,7 +55,7 @@ def stored_studies(
     for run in (run for trials in cells.values() for run in trials):
         for reading in readings.get(run.id, ()):
             found[reading.of.identity].setdefault(run.id, reading)
-    kinds = {identity: next(iter(each.values())).of for identity, each in found.items()}
+    kinds = {identity: latest_limits([*each.values()]) for identity, each in found.items()}
     if name is not None and name not in (names := {of.name: 0 for of in kinds.values()}):
         raise InputError(f"--measurement: these runs have no {name!r}; {suggest(name, names)}")
     done, skipped = [], []
@@ -65,7 +70,7 @@ def stored_studies(
             continue
         values = {cell: [exact[run.id] for run in trials] for cell, trials in cells.items()}
         try:
-            done.append((of, gauge_study(values, "")))
+            done.append((of, gauge_study(values, "", of.low, of.high)))
         except InputError as error:
             skipped.append((of, str(error).removeprefix(": ").partition(";")[0]))
     if not done:

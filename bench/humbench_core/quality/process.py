@@ -9,6 +9,7 @@ import numpy as np
 from humbench_core.arrays import Floats
 from humbench_core.quality.capability import Capability, capability
 from humbench_core.quality.charts import Chart, control_chart, unstable, within
+from humbench_core.quality.series import latest_limits
 from humbench_core.store.rows import Characteristic, Reading, Run
 
 FEWEST_UNITS, ENOUGH_UNITS = 10, 30
@@ -20,12 +21,13 @@ _MAX_BOUNDS = 0.01
 class Process:
     """The statistics of one characteristic.
 
-    `runs` are the runs that have a value, in the order of the chart. `of` is the characteristic,
+    `runs` are those that have `values`, in the order of the chart. `of` is the characteristic,
     with its most recent limits.
     """
 
     of: Characteristic
     runs: list[Run]
+    values: Floats
     units: int
     not_passed: int
     bounds: int
@@ -41,9 +43,8 @@ def study(
     runs: Sequence[Run], readings: Sequence[Reading], subgroup: int, baseline: int | None
 ) -> Process:
     """Of one reading a unit, the oldest first."""
-    # A reading that was not resolved is recorded with no limits, though the plan has them.
     judged = [reading.of for reading in readings if reading.verdict != "info"]
-    of = judged[-1] if judged else readings[-1].of
+    of = latest_limits(readings)
     values = np.array([r.value for r in readings if r.value is not None])
     valued = [run for run, r in zip(runs, readings, strict=True) if r.value is not None]
     bounds = sum(not r.exact for r in readings if r.value is not None)
@@ -55,7 +56,7 @@ def study(
         notes.append(f"{lost} with no value are left out")
     if bounds:
         notes.append(f"{bounds} of {len(values)} are only bounds")
-    process = Process(of, valued, len(readings), not_passed, bounds, notes)
+    process = Process(of, valued, values, len(readings), not_passed, bounds, notes)
     if not len(values) or bounds > _MAX_BOUNDS * len(values):
         return process
     sigma = float(values.std(ddof=1)) if len(values) > 1 else None

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from humbench_core.config.plan import CHANNEL
+from humbench_core.quality.gross_failures import GrossFailure, gross_failures
 from humbench_core.quality.process import Process, study
-from humbench_core.quality.yields import Bar, Yield, pareto, units_of, yield_of
+from humbench_core.quality.series import series_of
+from humbench_core.quality.trends import Breakdown, breakdown
+from humbench_core.quality.yields import Bar, Unit, Yield, pareto, units_of, yield_of
 from humbench_core.store.rows import Population, Reading, Run
 
 
@@ -18,7 +21,7 @@ class Summary:
 
     All but `final` and `bench_errors` use each unit's first verdict, so that a retest cannot hide a
     failure. `other_runs` counts the remaining runs by kind. `processes` lists the least capable
-    first.
+    first. If `set_aside`, they are without the units in `gross`; nothing else ever is.
     """
 
     population: Population
@@ -32,6 +35,10 @@ class Summary:
     diagnoses: list[Bar]
     bench_errors: list[Bar]
     processes: list[Process]
+    units: list[Unit]
+    gross: list[GrossFailure]
+    set_aside: bool
+    by: Breakdown | None
 
 
 def summarise(
@@ -40,6 +47,8 @@ def summarise(
     readings: Mapping[str, Sequence[Reading]],
     subgroup: int = 1,
     baseline: int | None = None,
+    set_aside: bool = False,
+    by: str | None = None,
 ) -> list[Summary]:
     """Real runs before simulated ones. `related` is every run of the selected serials."""
     summaries, related_runs = [], _by_population(related)
@@ -47,7 +56,14 @@ def summarise(
         units, others = units_of(runs, related_runs[population])
         firsts = [unit.first for unit in units]
         failed = [run for run in firsts if run.verdict == "fail"]
-        processes = [study(*each, subgroup, baseline) for each in _series(firsts, readings)]
+        series = series_of(firsts, readings)
+        gross = gross_failures(series, len(firsts))
+        if set_aside and (broken := {each.run.id for each in gross}):
+            series = series_of((run for run in firsts if run.id not in broken), readings)
+        processes = [study(*each, subgroup, baseline) for each in series]
+        if set_aside and gross:
+            for process in processes:
+                process.notes.append(f"{len(gross)} set aside")
         summaries.append(
             Summary(
                 population=population,
@@ -63,6 +79,10 @@ def summarise(
                 diagnoses=pareto(run.diagnosis or "not diagnosed" for run in failed),
                 bench_errors=pareto(r.diagnosis or "other" for r in runs if r.verdict == "error"),
                 processes=sorted(processes, key=_least_capable_first),
+                units=units,
+                gross=gross,
+                set_aside=set_aside,
+                by=breakdown(runs, readings, by) if by else None,
             )
         )
     return summaries
@@ -73,21 +93,6 @@ def _by_population(runs: Iterable[Run]) -> dict[Population, list[Run]]:
     for run in runs:
         found[run.population].append(run)
     return found
-
-
-def _series(
-    runs: Iterable[Run], readings: Mapping[str, Sequence[Reading]]
-) -> Iterable[tuple[list[Run], list[Reading]]]:
-    series: dict[str, tuple[list[Run], list[Reading]]] = defaultdict(lambda: ([], []))
-    for run in runs:
-        for reading in readings.get(run.id, ()):
-            series_runs, series_readings = series[reading.of.identity]
-            if not series_runs or series_runs[-1] is not run:
-                series_runs.append(run)
-                series_readings.append(reading)
-            elif reading.verdict == "fail":  # Of a unit's repeats the first counts, or a failure.
-                series_readings[-1] = reading
-    return series.values()
 
 
 def _failures(run: Run, readings: Sequence[Reading]) -> set[str]:

@@ -26,6 +26,7 @@ class Yield:
 class Unit:
     first: Run
     last: Run
+    verdicts: int
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,12 @@ def units_of(selected: Sequence[Run], related: Sequence[Run]) -> tuple[list[Unit
     on another day or station would count as a first pass.
     """
     first: dict[tuple[str | None, str | None], Run] = {}
-    last = {}
+    last, verdicts = {}, Counter[object]()
     for run in related:
         if run.verdict not in NO_VERDICT:
             first.setdefault((run.serial, run.revision), run)
             last[run.serial, run.revision] = run
+            verdicts[run.serial, run.revision] += 1
     units, others = [], Counter[str]()
     for run in selected:
         unit = run.serial, run.revision
@@ -69,7 +71,7 @@ def units_of(selected: Sequence[Run], related: Sequence[Run]) -> tuple[list[Unit
         elif first[unit].id != run.id:
             others["retests"] += 1
         else:
-            units.append(Unit(run, last[unit]))
+            units.append(Unit(run, last[unit], verdicts[unit]))
     return units, others
 
 

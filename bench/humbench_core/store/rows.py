@@ -82,6 +82,10 @@ class Characteristic:
         identity = json.dumps([self.name, self.conditions, self.unit], sort_keys=True)
         object.__setattr__(self, "identity", identity)
 
+    @property
+    def limits(self) -> list[float]:
+        return [limit for limit in (self.low, self.high) if limit is not None]
+
 
 class Reading(NamedTuple):
     """One stored value. `value` is None if it was not finite, and `exact` is false for a bound."""

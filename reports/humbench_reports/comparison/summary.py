@@ -139,7 +139,7 @@ def comparison_lines(found: Comparison, width: int) -> list[Text]:
         head.append_text(Text.assemble((formatting.SIMULATED, "reverse"), "  "))
     method = Text(f"{sides(found)}; intervals hold together at 95 %")
     moved = [
-        Text.assemble((f"{change.verdict:<6} ", _STYLES[change.verdict]), words)
+        Text.assemble((f"{change.verdict:<12} ", _STYLES[change.verdict]), words)
         for change, words in leading(found)
     ]
     differences = [

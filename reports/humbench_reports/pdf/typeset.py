@@ -25,9 +25,15 @@ def typeset(
         "logo": logo or b"",
         **attachments,
     }
-    text = json.dumps(
-        {**content, "logo": bool(logo), "attachments": [*attachments]}, ensure_ascii=False
-    )
+    data = {**content, "logo": bool(logo), "attachments": [*attachments]}
+    return typeset_files(files, data, issued, "logo: give a PNG, JPEG or SVG image; " * bool(logo))
+
+
+def typeset_files(
+    files: Mapping[str, bytes], data: dict[str, Any], issued: datetime, blamed: str = ""
+) -> bytes:
+    """`files` has `main.typ`, which reads `data` as `data.json`. `blamed` begins an error."""
+    text = json.dumps(data, ensure_ascii=False)
     try:
         return _compile({**files, "data.json": _spelt_out(text, set()).encode()}, issued)
     except typst.TypstError as error:
@@ -39,7 +45,6 @@ def typeset(
             return _compile({**files, "data.json": _spelt_out(text, lacking).encode()}, issued)
     except typst.TypstError as error:
         failure = error
-    blamed = "logo: give a PNG, JPEG or SVG image; " * bool(logo)
     raise InputError(f"{blamed}the PDF cannot be set ({failure.message})")
 
 
@@ -68,7 +73,10 @@ def _compile(files: dict[str, bytes], issued: datetime) -> bytes:
     # matplotlib's DejaVu makes the page the same everywhere; the system's fonts add other scripts.
     spec = find_spec("matplotlib")
     assert spec is not None
+    style = {"style.typ": (_HERE / "style.typ").read_bytes()}
     fonts = Path(str(spec.origin)).parent / "mpl-data" / "fonts" / "ttf"
-    pdf = typst.compile(files, font_paths=[str(fonts)], pdf_standards="a-3b", timestamp=issued)  # type: ignore[call-overload]
+    pdf = typst.compile(
+        {**files, **style}, font_paths=[str(fonts)], pdf_standards="a-3b", timestamp=issued
+    )  # type: ignore[call-overload]
     assert isinstance(pdf, bytes)
     return pdf

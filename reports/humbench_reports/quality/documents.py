@@ -3,14 +3,18 @@
 import csv
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from humbench_core.quality.gauge import Study
 from humbench_core.quality.gauge_trials import Studies
 from humbench_core.quality.process import Process
+from humbench_core.quality.series import series_of
 from humbench_core.quality.summary import Summary
-from humbench_core.store.rows import Characteristic, Run
+from humbench_core.quality.trends import Breakdown, Trend
+from humbench_core.records import RUN_LABELS
+from humbench_core.store.rows import Characteristic, Reading, Run
 from humbench_reports.quality import formatting as wording
 from humbench_reports.spreadsheet import escape_formula
 
@@ -33,9 +37,13 @@ def _about(of: Characteristic) -> dict[str, Any]:
     return {key: getattr(of, key) for key in ("name", "conditions", "unit", "low", "high")}
 
 
+def study_document(study: Study) -> dict[str, Any]:
+    return {key: value for key, value in asdict(study).items() if key != "data"}
+
+
 def studies_document(studies: Studies, simulated: bool) -> dict[str, Any]:
     """The worst study's keys are at the top, so a script that reads only those is not misled."""
-    done = [{**_about(of), **asdict(study)} for of, study in studies.done]
+    done = [{**_about(of), **study_document(study)} for of, study in studies.done]
     return {
         **done[0],
         "notes": [*done[0]["notes"], *studies.notes],
@@ -56,6 +64,37 @@ def summary_document(summary: Summary) -> dict[str, Any]:
         "final_yield": summary.final and asdict(summary.final),
         **{name: [asdict(bar) for bar in getattr(summary, name)] for name in _PARETOS},
         "measurements": [_process(process) for process in summary.processes],
+        "gross_failures": [
+            {
+                "serial": g.run.serial,
+                "run": g.run.id,
+                **_about(g.reading.of),
+                "value": g.reading.value,
+            }
+            for g in summary.gross
+        ],
+        "set_aside": len(summary.gross) * summary.set_aside,
+        "by": summary.by and _breakdown(summary.by),
+    }
+
+
+def _breakdown(found: Breakdown) -> dict[str, Any]:
+    return {
+        "label": found.label,
+        "groups": [{"value": g.value, "runs": g.runs, "passed": g.passed} for g in found.groups],
+        "unlabelled": found.unlabelled,
+        "trends": [_trend(trend, found) for trend in found.trends],
+    }
+
+
+def _trend(trend: Trend, found: Breakdown) -> dict[str, Any]:
+    line = trend.line
+    return {
+        **_about(trend.of),
+        "means": [trend.mean_at(group.value) for group in found.groups],
+        "left_out": trend.left_out,
+        "slope": line and asdict(line.slope_interval),
+        "crossing": trend.crossing and asdict(trend.crossing),
     }
 
 
@@ -94,15 +133,53 @@ def _chart(process: Process) -> dict[str, Any] | None:
 
 
 def stats_csv(summaries: Sequence[Summary]) -> bytes:
-    """One table, in which `kind` says what a row is. The byte-order mark is for Excel."""
+    """One table, in which `kind` says what a row is."""
+    return _csv(
+        _COLUMNS, ({**s.population._asdict(), **row} for s in summaries for row in _rows(s))
+    )
+
+
+def units_csv(summaries: Sequence[Summary], readings: Mapping[str, Sequence[Reading]]) -> bytes:
+    """A row for each unit, with what it read at its first verdict."""
+    rows: dict[str, dict[str, Any]] = {}
+    for summary in summaries:
+        gross = {each.run.id for each in summary.gross}
+        for unit in summary.units:
+            run = unit.first
+            rows[run.id] = {
+                **{name: getattr(run, name) for name in RUN_LABELS},
+                **summary.population._asdict(),
+                "started": run.started.isoformat(timespec="seconds"),
+                "first_verdict": run.verdict,
+                "final_verdict": unit.last.verdict,
+                "verdicts": unit.verdicts,
+                "diagnosis": run.diagnosis,
+                "gross_failure": run.id in gross,
+                "run": run.id,
+                **{f"label {name}": value for name, value in run.labels.items()},
+                **{f"text {name}": value for name, value in run.texts.items()},
+            }
+    columns = dict.fromkeys([*RUN_LABELS, *(column for row in rows.values() for column in row)])
+    series = series_of((unit.first for summary in summaries for unit in summary.units), readings)
+    kinds = [found[0].of for _, found in series]
+    for name, of, (runs, found) in zip(wording.names(kinds), kinds, series, strict=True):
+        column = f"{name} ({of.unit})" if wording.unit(of) else name
+        if column in columns:
+            column += f" {json.dumps(of.conditions, ensure_ascii=False)}"
+        bound = f"{column} is a bound"
+        columns |= dict.fromkeys([column, *[bound] * any(not r.exact for r in found)])
+        for run, reading in zip(runs, found, strict=True):
+            rows[run.id] |= {column: reading.value, bound: not reading.exact}
+    return _csv([*columns], rows.values())
+
+
+def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
+    """The byte-order mark is for Excel."""
     file = io.StringIO()
     # Text is quoted, so that a spreadsheet which splits at semicolons has less to split.
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(_COLUMNS)
-    for summary in summaries:
-        for row in _rows(summary):
-            cells = {**summary.population._asdict(), **row}
-            writer.writerow([escape_formula(cells.get(column)) for column in _COLUMNS])
+    writer.writerow(map(escape_formula, columns))
+    writer.writerows([escape_formula(row.get(column)) for column in columns] for row in rows)
     return file.getvalue().encode("utf-8-sig", errors="replace")
 
 

@@ -9,13 +9,13 @@ from rich.text import Text
 from humbench_core.quality.gauge import Study
 from humbench_core.quality.gauge_trials import Studies
 from humbench_core.quality.summary import Summary
+from humbench_core.quality.trends import Breakdown
 from humbench_core.store.rows import Run
 from humbench_reports import formatting
 from humbench_reports.quality import formatting as wording
 from humbench_reports.run.summary import STYLES
 
 _MAX_ROWS, _MAX_BARS, _BAR_WIDTH, _WIDE = 20, 8, 24, 130
-_GAUGE_STYLES = {"acceptable": "pass", "conditional": "inconclusive", "unacceptable": "fail"}
 
 
 def _text(cell: object) -> Text:
@@ -29,7 +29,7 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     table = Table(box=None, pad_edge=False, header_style="bold")
     for head in heads:
         if head.startswith(">"):
-            table.add_column(head[1:], justify="right", no_wrap=True)
+            table.add_column(_text(head[1:]), justify="right", no_wrap=True)
         else:
             table.add_column(head, overflow="fold")
     for row in rows:
@@ -85,7 +85,11 @@ def stats_pieces(summary: Summary, width: int) -> Iterator[RenderableType]:
         yield _table([title, ">", ">sum", ""], rows)
     if summary.processes:
         yield Text("\nLeast capable first, with 95 % intervals")
+        if gross := wording.gross_failures(summary):
+            yield Text.assemble((_text(gross).plain, "yellow"))
         yield from _capability(summary, width >= _WIDE)
+    if summary.by:
+        yield from _trends(summary.by)
     yield Text()
 
 
@@ -111,33 +115,34 @@ def _capability(summary: Summary, wide: bool) -> Iterator[RenderableType]:
         yield Text(f"{more} more are in --csv and --json.")
 
 
-def _gauge_verdict(study: Study) -> Text:
-    return Text(study.verdict.upper(), STYLES[_GAUGE_STYLES[study.verdict]])
+def _trends(found: Breakdown) -> Iterator[RenderableType]:
+    yield Text()
+    yield _text(f"By {found.label}. {wording.groups(found)}")
+    shown = wording.named_trends(found)[:_MAX_ROWS]
+    if found.numeric:
+        rows = [(name, wording.slope(t), wording.crossing(t)) for name, t in shown]
+        yield _table(["Measurement", "Slope (95 %)", "Meets its limit at (95 %)"], rows)
+    else:
+        values = [group.value for group in found.groups[:_MAX_BARS]]
+        means = [[name, *(wording.figure(t.mean_at(v)) for v in values)] for name, t in shown]
+        yield _table(["Mean", *(f">{value}" for value in values)], means)
+
+
+def _rating(word: str) -> Text:
+    return Text(word.upper(), STYLES[wording.GAUGE_STYLES[word]])
 
 
 def gauge_pieces(study: Study, simulated: bool = False, name: str = "") -> Iterator[RenderableType]:
-    summary_line = (
-        f"gauge R&R is {study.grr_percent:.2f} % of the study's variation, and ndc is {study.ndc}"
-    )
     yield _head(
-        _gauge_verdict(study), simulated, f"{name}: {summary_line}" if name else summary_line
+        _rating(study.verdict), simulated, f"{name}: " * bool(name) + wording.of_variation(study)
     )
+    if study.tolerance_verdict:
+        yield _head(_rating(study.tolerance_verdict), False, wording.of_tolerance(study))
     yield Text(f"{study.parts} parts, {study.operators} operator(s), {study.trials} trials\n")
-    shares = [
-        (source.replace("grr", "gauge R&R"), f"{size:.4g}", f"{study.percent[source]:.2f}")
-        for source, size in study.sigma.items()
-    ]
-    yield _table(["Source", ">Sigma", ">% of total"], shares)
-    yield Text()
-    lines = [
-        (s.name, s.df, *(wording.figure(v, 6) for v in (s.ss, s.ms, s.f)), wording.figure(s.p, 3))
-        for s in study.anova
-    ]
-    yield _table(["ANOVA", ">df", ">SS", ">MS", ">F", ">p"], lines)
-    yield Text("\nUnder 10 % is acceptable, and over 30 % is not.")
-    if study.interaction_pooled and study.operators > 1:
-        yield Text("The interaction is pooled with repeatability, as its p is over 0.25.")
-    yield from (Text(f"Note: {note}.") for note in study.notes)
+    for heads, rows in (wording.components(study), wording.anova(study)):
+        yield _table(heads, rows)
+        yield Text()
+    yield from map(Text, wording.gauge_notes(study))
 
 
 def studies_pieces(studies: Studies, simulated: bool) -> Iterator[RenderableType]:
@@ -145,13 +150,21 @@ def studies_pieces(studies: Studies, simulated: bool) -> Iterator[RenderableType
     yield from gauge_pieces(studies.done[0][1], simulated, names[0])
     yield from (Text(f"Note: {note}.") for note in studies.notes)
     rows: list[Sequence[object]] = [
-        (name, f"{study.grr_percent:.1f}", study.ndc, _gauge_verdict(study))
+        (
+            name,
+            f"{study.grr_percent:.1f}",
+            f"{used['grr']:.1f}" if (used := study.percent_of_tolerance) else "–",
+            study.ndc,
+            _rating(study.verdict),
+        )
         for name, (_, study) in zip(names, studies.done, strict=False)
     ]
     others = zip(names[len(rows) :], studies.skipped, strict=True)
-    rows += [(name, "–", "–", why) for name, (_, why) in others]
+    rows += [(name, "–", "–", "–", why) for name, (_, why) in others]
     if len(rows) > 1:
         yield Text("\nThat is the worst of these; --measurement NAME shows another.")
-        yield _table(["Measurement", ">% R&R", ">ndc", "Verdict"], rows[:_MAX_ROWS])
+        yield _table(
+            ["Measurement", ">% R&R", ">% of tolerance", ">ndc", "Verdict"], rows[:_MAX_ROWS]
+        )
     if len(rows) > _MAX_ROWS:
         yield Text(f"{len(rows) - _MAX_ROWS} more are in --json.")
