@@ -62,7 +62,8 @@ class _Case:
                 m.model_copy(update={"spread": self.spread and m.spread and self.spread * m.spread})
                 for m in record.measurements
             ]
-            settings = record.settings | ({} if self.primary else {"primary_measurements": []})
+            named = record.settings["primary_measurements"] if self.primary else []
+            settings = {**record.settings, "primary_measurements": named}
             update = {"measurements": measurements, "settings": settings}
             changed.append((folder, record.model_copy(update=update)))
         return changed

@@ -165,6 +165,28 @@ def test_page_limits(page, lab, tmp_path):
         assert all(flag in known for flag in re.findall(r"--[\w-]+", page.take("python dev.py")))
 
 
+def test_page_line(page, tmp_path):
+    assert "3 of 3 units pass" in page.run("--slot", "--seed=1").out
+    page.save("def pytest_humbench_record", "factory.py")
+    plan = page.take("[line]")
+    (tmp_path / "line.toml").write_text(plan)
+    run = "humbench run line.toml --serial A-001 --lot 7 --seed=1"
+    assert "no terminal to ask on" in page.type(run, status=2).err
+    (tmp_path / "line.toml").write_text(plan.partition("[texts")[0])
+    page.type(run)
+    assert (tmp_path / "results.txt").read_text().startswith("A-001 pass")
+
+
+def test_page_notebooks(page, tmp_path, python_in):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    page.run("wash=0", "--seed=1")
+    page.run("wash=10", "--seed=1")
+    said = python_in(tmp_path, *page.take("study.py").split()[1:]).out
+    gains = [float(gain) for gain in re.findall(r"^1?0 +(\S+)", said, re.MULTILINE)]
+    floating, drl = map(float, re.findall(r"(\S+) dB SIMULATED", said))
+    assert (gains[0] > gains[1], drl > floating + 20) == (True, True)
+
+
 def test_page_modelling(page, tmp_path):
     page.type("humbench run --json --seed=1", *NARROW).path.rename(tmp_path / "runs/MY-RUN")
     page.run("fit", "--vary=leads.cable_pf=10:100")
@@ -196,7 +218,7 @@ def test_page_production(page, lab, tmp_path):
 
 
 def test_page_quality(page, tmp_path):
-    page.type("humbench run production --serial A-001 --lot 7 --seed=1")
+    page.type("humbench run production --serial A-001 --lot 7 --label wash=1 --seed=1")
     rows = (f"{n // 4},{n % 2},{n // 2 % 2},{n // 4 + n % 7 / 100}\n" for n in range(24))
     (tmp_path / "study.csv").write_text("part,operator,trial,value\n" + "".join(rows))
     page.run("--junit", "--seed=1")
