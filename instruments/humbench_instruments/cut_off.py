@@ -13,11 +13,12 @@ class CutOff:
     """Stands in for a driver, and lets one thread at a time call it."""
 
     def __init__(self, driver: object) -> None:
-        self._driver, self._turn, self._is_cut = driver, threading.RLock(), False
+        self._driver, self._turn = driver, threading.RLock()
+        self._refusal: Callable[[], BaseException] | None = None
 
-    def refuse_more(self) -> None:
-        """From now on, a call that could switch something on ends the run as interrupted."""
-        self._is_cut = True
+    def refuse_more(self, refusal: Callable[[], BaseException] = KeyboardInterrupt) -> None:
+        """From now on, a call that could switch something on raises that."""
+        self._refusal = self._refusal or refusal
 
     def __getattr__(self, name: str) -> Any:
         found = getattr(self._driver, name)
@@ -25,6 +26,6 @@ class CutOff:
 
     def _call(self, name: str, method: Callable[..., object], *given: Any, **named: Any) -> object:
         with self._turn:
-            if self._is_cut and name not in _HARMLESS:
-                raise KeyboardInterrupt
+            if self._refusal and name not in _HARMLESS:
+                raise self._refusal()
             return method(*given, **named)

@@ -128,6 +128,9 @@ class InstrumentSet:
             thread.join()
 
     def close(self) -> None:
+        """For good: a driver would reconnect on its next call, with the station's lock gone."""
+        for cut_off in self._cut_offs.values():
+            cut_off.refuse_more(lambda: BenchError("the bench has been closed. Open it again"))
         self._connected.clear()
         for instrument in self._all.values():
             with suppress(Exception):  # It is safe by now, and the others must be closed too.
