@@ -75,6 +75,7 @@ def test_every_layout_gives_the_same_trials(tmp_path, name, delimiter):
         ([["Part", "A1", "A2"], [1, 0.1, 0.2], [1, 0.3, 0.4]], "line 3.*trial 1 is there twice"),
         ([["Part", "A1", "A2"], [1, 0, 1, 0, 2]], "decimal comma"),
         ([["Part", "Operator", "Width", "Height"], [1, "A", 2, 3]], "'Width' is no trial"),
+        ([["A", "Part", "Trial", "B", "C"], [0.1, 1, 1, 0.2, 0.3]], "before 'A'"),
         ([["Operator", "Trial 1", "Trial 2"], ["A", 2, 3]], "no column 'part'"),
     ],
 )
@@ -102,3 +103,8 @@ def test_per_cent_of_tolerance_is_six_sigma_over_it(command, tmp_path):
     gain, noise = command("gauge", "--json", "--html=page.html").json["studies"]
     assert gain["percent_of_tolerance"] == pytest.approx(found["percent_of_tolerance"])
     assert noise["tolerance"] == pytest.approx(2 * (3 - VALUES.mean()))
+
+
+def test_a_long_table_may_call_its_operator_inspector(tmp_path):
+    rows = [["part", "operator", "trial", "value"], [1, "Inspector", 1, 0.5], [1, "Bo", 1, 0.6]]
+    assert read_trials(save(tmp_path, rows)) == {("1", "Inspector"): [0.5], ("1", "Bo"): [0.6]}

@@ -25,8 +25,8 @@ _WORDS = {
 _AFTER = r"s?[\s_]*(?:no\.?|number|name|id|#)?"
 _VALUE = re.compile(r"(value|measurement|reading|result)s?\s*([(\[].*[)\]])?", re.IGNORECASE)
 _NO_READINGS = re.compile(
-    r"(?<![a-z])(averages?|avg|means?|ranges?|totals?|notes?|comments?|date|[xr][- ]?bar|[ul]cl)"
-    r"(?![a-z])",
+    r"(?<![a-z])(averages?|avg|means?|ranges?|totals?|notes?|comments?|remarks?|date|row"
+    r"|[xr][- ]?bar|[ul]cl)(?![a-z])",
     re.IGNORECASE,
 )
 _TRIAL = re.compile(
@@ -47,17 +47,30 @@ def read_wide(path: Path) -> Cells | None:
     if (at := _header_at(rows)) is None:
         return None
     line, heads = rows[at]
-    if any(_VALUE.fullmatch(head) for head in heads):
+    # An operator may be called "Inspector", so the names of a long table can be further up.
+    long = (cells for _, cells in rows[: at + 1] if sum(bool(_roles(c)) for c in cells) > 1)
+    if any(_VALUE.fullmatch(head) for cells in (heads, *long) for head in cells):
         return None
     body = [row for row in rows[at + 1 :] if row[1] != heads]
     first = next(column for column, head in enumerate(heads) if _roles(head))
     below = [""] * width
-    while body and not body[0][1][first]:
+    # Under the heads there may be a second row of them, or a row of units.
+    while body and not (body[0][1][first] and re.search(r"\d", "".join(body[0][1]))):
         second = body.pop(0)[1]
         below = second if any(map(_TRIAL.fullmatch, second)) else below
-    named = {c: roles for c, head in enumerate(heads) if (roles := _roles(head)) and not below[c]}
-    if len(left := {role for roles in named.values() for role in roles}) == len(_WORDS):
+    # The form's PART is no column of its own, but a title over the parts' numbers.
+    own = [
+        c for c in range(width) if not any(below) or (not below[c] and any(r[c] for _, r in body))
+    ]
+    named = {c: roles for c in own if (roles := _roles(heads[c]))}
+    if not named or len(left := {role for roles in named.values() for role in roles}) == len(
+        _WORDS
+    ):
         return None
+    for column, head in enumerate(heads[: max(named, default=0)]):
+        if column not in named and re.search(r"\w", head) and not _NO_READINGS.search(head):
+            message = f"put the column {heads[max(named)]!r} before {head!r:.40}, or remove that"
+            raise InputError(f"{path}: line {line}: {message}")
     above = rows[at - 1][1] if at else [""] * width
     upper, lower = (heads, below) if any(below) else (above, heads)
     columns = dict(_columns(upper, lower, max(named) + 1, left, f"{path}: line {line}"))

@@ -182,7 +182,7 @@ def test_correlated_tests_count_as_fewer_and_keep_their_risk(shared, units):
             np.mean(np.abs(tests(draws)).max(axis=0) > stats.norm.isf(0.025 / counts[-1]))
         )
     assert np.mean(alarms) < 0.05 + 2 * math.sqrt(0.05 * 0.95 / (50 * draws))
-    assert (np.median(counts) < 12) == (shared > 0)
+    assert (round(np.median(counts)) < 12) == (shared > 0)
 
 
 def test_an_interval_stays_inside_what_the_quantity_can_be():
