@@ -43,7 +43,7 @@ LAYOUTS = {
     + [[p + 1, t + 1, *VALUES[p, :, t]] for p in PARTS for t in TRIALS],
     "both in a head": [["Part", "A1", "A-2", "A trial 3", "B1", "B_2", "B 3"], *BY_PART],
     "a head repeated": [["Part", *"AAABBB"], *BY_PART],
-    "operators above": [["", "A", "", "", "B"], ["Part", *[1, 2, 3] * 2], *BY_PART],
+    "operators above": [["", "A", "", "", "B"], ["Part", 1, 2, 3, 1.0, 2.0, 3.0], *BY_PART],
     "trials below": [
         ["Part", "A", "", "", "B"],
         ["", *["Trial 1", "Trial 2", "Trial 3"] * 2],
@@ -75,6 +75,7 @@ def test_every_layout_gives_the_same_trials(tmp_path, name, delimiter):
         ([["Part", "A1", "A2"], [1, 0.1, 0.2], [1, 0.3, 0.4]], "line 3.*trial 1 is there twice"),
         ([["Part", "A1", "A2"], [1, 0, 1, 0, 2]], "decimal comma"),
         ([["Part", "Operator", "Width", "Height"], [1, "A", 2, 3]], "'Width' is no trial"),
+        ([["Part", 0.5, 0.7], [1, 0.1, 0.2]], "names no operator"),
         ([["A", "Part", "Trial", "B", "C"], [0.1, 1, 1, 0.2, 0.3]], "before 'A'"),
         ([["Operator", "Trial 1", "Trial 2"], ["A", 2, 3]], "no column 'part'"),
     ],

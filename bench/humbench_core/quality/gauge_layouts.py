@@ -112,6 +112,7 @@ def _columns(
     heads = {c: h for c, h in enumerate(lower) if c >= first and h and not _NO_READINGS.search(h)}
     if len(heads) < 2:
         raise InputError(f"{where}: no column 'value', and fewer than two columns of readings")
+    heads = {column: re.sub(r"^(\d+)[.,]0+$", r"\1", head) for column, head in heads.items()}
     # Trials that begin again are told apart by the operator above them.
     repeated = len(set(heads.values())) < len(heads)
     for column, head in heads.items():
@@ -121,6 +122,8 @@ def _columns(
                 missing = "part" if "operator" in left else "operator"
                 raise InputError(f"{where}: no column {missing!r}; add one")
             yield column, {"part": head}
+        elif is_number(head) and not head.isdecimal():
+            raise InputError(f"{where}: {head!r:.40} names no operator and no trial; correct it")
         elif "trial" in left:
             yield column, {"operator": head}
         elif "operator" in left:

@@ -68,8 +68,8 @@ def summarise(
             Summary(
                 population=population,
                 runs=len(runs),
-                first_started=runs[0].started,
-                last_started=runs[-1].started,
+                first_started=min(run.started for run in runs),
+                last_started=max(run.started for run in runs),
                 other_runs=others,
                 first_pass=yield_of(firsts),
                 final=yield_of([unit.last for unit in units]),

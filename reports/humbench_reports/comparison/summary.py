@@ -72,11 +72,13 @@ def ranked(changes: Sequence[Change]) -> list[Change]:
 
 
 def leading(found: Comparison) -> list[tuple[Change, str]]:
-    """The quantities that moved or are primary: each one's worst change, and that in words."""
+    """The worst change of each quantity that moved or is primary, or else the most doubtful."""
     quantities: dict[str, list[Change]] = defaultdict(list)
     for c in ranked(found.changes):
         if c.primary or found.chosen or c.verdict in ("worse", "better") or _looks_worse(c):
             quantities[c.name].append(c)
+    if not quantities and (closest := ranked(found.changes)[0]).may_be_worse:
+        quantities[closest.name].append(closest)
     several = len({formatting.cell_name(c.conditions) for c in found.changes}) > 1
     lines = []
     for first, *others in quantities.values():
