@@ -117,17 +117,8 @@ def _from_run(
 def _from_table(
     path: Path, plan: str | None, flags: "Sequence[Layer]"
 ) -> "tuple[Start, Evidence, Sequence[Range]]":
-    from humbench_core.config.layers import Layer
     from humbench_sim.modelling.fit_table import read_fit_table
-    from humbench_sim.modelling.start import named_plan, starting_point
 
     table = read_fit_table(path)
-    layers = (
-        named_plan(table.plan, path.parent, f"{path}: plan")
-        if plan is None
-        else named_plan(plan, Path(), "--plan")
-    )
-    if table.rig is not None:
-        layers.append(Layer(str(path), {"rig": table.rig}, path.parent))
-    start = starting_point(layers, flags)
+    start = table.start(plan, flags)
     return start, table.evidence(start), table.ranges

@@ -25,15 +25,22 @@ def reproduce(
     ] = None,
     out: Out = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the virtual bench's noise.")] = 1,
-    markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown tables.")] = False,
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print Markdown tables of every figure.")
+    ] = False,
+    every_figure: Annotated[
+        bool, typer.Option("--all", help="List every figure, and not only the informative ones.")
+    ] = False,
     as_json: Json = False,
 ) -> int:
     """Run the five papers' plans, and set their figures beside ours."""
     from concurrent.futures import ThreadPoolExecutor
 
     from humbench_papers.agreement import rows_of
+    from humbench_papers.filter_delays import filter_delays
+    from humbench_papers.fits import fit_of
     from humbench_papers.published import PLANS
-    from humbench_papers.scoreboard import as_markdown, for_terminal
+    from humbench_papers.scoreboard import Scoreboard, as_markdown, for_terminal
     from humbench_reports.formatting import SIMULATED
 
     plans, out = plans or [], out or Path("runs")
@@ -46,7 +53,8 @@ def reproduce(
     print(f"Running {', '.join(plans)} on the {SIMULATED} bench", file=sys.stderr)
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
-        runs = list(pool.map(lambda plan: _run(plan, out, seed), plans))
+        running = pool.map(lambda plan: _run(plan, out, seed), plans)
+        fits, runs = [fit_of(plan) for plan in plans], list(running)
     finally:
         pool.shutdown(cancel_futures=True)
     rows = [
@@ -54,15 +62,15 @@ def reproduce(
         for plan, (_, record) in zip(plans, runs, strict=True)
         for row in rows_of(plan, record.measurements)
     ]
+    board = Scoreboard(rows, fits, filter_delays() if "textiles" in plans else [])
     if as_json:
-        listed = [asdict(row) for row in rows]
         done = [{"plan": r.plan, "verdict": r.verdict, "path": str(path)} for path, r in runs]
         simulated = any(record.simulated for _, record in runs)
-        print_json({"rows": listed, "simulated": simulated, "seed": seed, "runs": done})
+        print_json({**asdict(board), "simulated": simulated, "seed": seed, "runs": done})
     elif markdown:
-        print(as_markdown(rows), end="")
+        print(as_markdown(board), end="")
     else:
-        show(for_terminal(rows), width_in_a_file=100)
+        show(for_terminal(board, every_figure), width_in_a_file=100)
     agrees = all(row.expected for row in rows) and all(r.verdict == "pass" for _, r in runs)
     return 0 if agrees else 1
 

@@ -80,11 +80,34 @@ class Textile(Section):
     air_gap_mm: Annotated[Stray, Field(le=100)] = 0.0
     mismatch_percent: Annotated[Number, Field(ge=0, le=90)] = 0.0
 
-    def capacitance_pf(self, area_mm2: float) -> float:
+    def capacitance_pf(self, area_mm2: float, more_air_mm: float = 0.0) -> float:
         """A parallel-plate capacitor of the textile and any air under it."""
-        return (
-            VACUUM_PF_PER_MM * area_mm2 / (self.thickness_mm / self.permittivity + self.air_gap_mm)
+        air_mm = self.air_gap_mm + more_air_mm
+        return VACUUM_PF_PER_MM * area_mm2 / (self.thickness_mm / self.permittivity + air_mm)
+
+
+class Wear(Section):
+    """How a textile electrode lies on the skin, and what moves it. A pair is for the two leads.
+
+    The air gap under it is `gap_um` with no pressure, and closes at `closing_kpa`. Rubbing has left
+    a charge on the textile, which acts as `rubbing_mv` in series. A damp one leaks, by `damp_mohm`.
+    """
+
+    pressure_kpa: tuple[Stray, Stray] = (0.0, 0.0)
+    gap_um: Stray = 0.0
+    closing_kpa: Size = 6.3
+    shake_kpa: Stray = 0.0
+    shake_hz: Annotated[Number, Field(ge=0.1, le=100)] = 3.0
+    rubbing_mv: tuple[Volts, Volts] = (0.0, 0.0)
+    damp_mohm: Size | None = None
+
+    def gaps_mm(self, lead: int, lift_um: float) -> tuple[float, float]:
+        """The least and the most. A loose electrode also lifts by `lift_um`, but only if shaken."""
+        least, most = (
+            self.gap_um * min(1.0, max(0.0, 1 - kpa / self.closing_kpa))
+            for kpa in (self.pressure_kpa[lead] + sign * self.shake_kpa for sign in (1, -1))
         )
+        return least / 1000, (most + (lift_um if self.shake_kpa else 0.0)) / 1000
 
 
 class Contact(Section):
@@ -151,6 +174,8 @@ class Leads(Section):
     bias_fraction: Share
     shield_to_common_pf: Stray = 0.0
     lead_to_lead_pf: Stray = 0.0
+    core_to_earth_pf: Stray = 0.0
+    other_shields_at_once: bool = False
     shake_percent: Annotated[Number, Field(ge=0, le=90)] = 0.0
     shake_hz: Annotated[Number, Field(ge=0.1, le=100)] = 3.0
 
@@ -170,7 +195,7 @@ class Amplifier(Section):
 
 
 class SensorAmplifier(Amplifier):
-    reads: Literal["difference", "common-mode"] = "difference"
+    reads: Literal["difference", "common-mode", "single-ended"] = "difference"
     dropouts_per_s: PerSecond = 0.0
     dropout_ms: DropoutLength = 50.0
     dropout_output: Literal["held", "zero"] = "held"

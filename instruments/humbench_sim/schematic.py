@@ -17,6 +17,7 @@ from humbench_sim.rig import RigModel
 from humbench_sim.sensor_channel import PICO, SensorChannel, common_mode, couple_to_mains
 from humbench_sim.shield_gap import add_shield_gaps
 from humbench_sim.wiring import (
+    SHIELDS,
     Relay,
     as_switched,
     connections,
@@ -64,7 +65,8 @@ class _CircuitBuilder:
                 SensorChannel(circuit, rig, name, sites, self.closed, network_is_switched)
             )
             channels[-1].add_electrodes(kinds)
-        self._grounding([lead for channel in channels for lead in channel.leads])
+        sensed = [*channels, *self._other_shields(shared_sites, kinds)]
+        self._grounding([lead for channel in sensed for lead in channel.leads])
         for at, channel in enumerate(channels):
             channel.add_amplifier([*channels[:at][-1:], *channels[at + 1 : at + 2]])
         self._reference()
@@ -75,6 +77,18 @@ class _CircuitBuilder:
                 circuit.capacitor(left.cores[1], right.cores[0], rig.leads.lead_to_lead_pf * PICO)
             add_shield_gaps(circuit, channels)
         return circuit
+
+    def _other_shields(self, sites: dict[str, str], kinds: list[str]) -> list[SensorChannel]:
+        """A pair of leads for each shield mode but the chosen one. They share the DRL, unread."""
+        if not self.rig.leads.other_shields_at_once:
+            return []
+        chosen, others = self.closed.intersection(itertools.chain(*SHIELDS.values())), []
+        for mode, relays in SHIELDS.items():
+            if chosen != set(relays):
+                closed = self.closed.difference(chosen).union(relays)
+                others.append(SensorChannel(self.circuit, self.rig, mode, sites, closed, False))
+                others[-1].add_electrodes(kinds)
+        return others
 
     def _injection(self) -> None:
         rig, circuit = self.rig, self.circuit

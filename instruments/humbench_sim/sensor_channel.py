@@ -69,6 +69,8 @@ class SensorChannel:
         inputs = differential(setup, self.leads[0], self.leads[1], "common", leak)
         if setup.reads == "common-mode":
             inputs = common_mode(1.0, self.leads)
+        elif setup.reads == "single-ended":
+            inputs = common_mode(1.0, self.leads[:1])
         for place, neighbour in enumerate(neighbours):
             share = 0.0 if setup.crosstalk_db is None else 10 ** (setup.crosstalk_db / 20)
             if share := share + (0.0 if place else rig.severity("crosstalk")):
@@ -149,6 +151,8 @@ class SensorChannel:
         self._couple_lead(
             core, leads.mains_to_core_pf[lead] * stray, rig.room.grid_to_core_pf[lead]
         )
+        if leads.core_to_earth_pf:
+            circuit.capacitor(core, EARTH, leads.core_to_earth_pf * stray * PICO)
         if Relay.SHIELD_GROUND in self._connected:
             circuit.resistor(shield, "common", 100)
         if Relay.SHIELD_BIAS in self._connected and rig.supply:

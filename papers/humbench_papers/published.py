@@ -19,7 +19,8 @@ class Figures(Section):
     conditions in `where` and without those in `without`. If `less` is set, the measurement under
     those other conditions is subtracted.
 
-    `reason` is shown only if the figure disagrees, and `note` is always shown.
+    `reason` is shown only if the figure disagrees, and `note` is always shown. `naive` is a guess
+    that needs no rig, in the shape of `published`.
     """
 
     figure: str
@@ -35,6 +36,7 @@ class Figures(Section):
     unit: str | None = None
     within: float | None = None
     within_percent: float | None = None
+    naive: Any = None
     note: str = ""
     reason: str = ""
 
@@ -50,9 +52,18 @@ class Figures(Section):
 
         return walk(self.published, ())
 
+    def naive_for(self, conditions: Mapping[str, str]) -> float | None:
+        node = self.naive
+        while isinstance(node, Mapping):
+            node = next(node[conditions[key]] for key in self.by if conditions[key] in node)
+        return node if node is None else float(node)
+
 
 class Paper(Section):
+    """`set_by_hand` names the plan's settings that were chosen to match a figure."""
+
     paper: str
+    set_by_hand: tuple[str, ...] = ()
     figures: tuple[Figures, ...]
 
 

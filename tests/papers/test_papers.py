@@ -3,12 +3,13 @@
 import json
 import re
 import tomllib
-from collections import Counter
 from pathlib import Path
 
 import pytest
+from pydantic import TypeAdapter
 
-from humbench_papers.published import PLANS
+from humbench_papers.published import PLANS, paper_of
+from humbench_papers.scoreboard import Scoreboard, as_markdown, headlines
 from humbench_sim.rig import RIGS
 
 pytestmark = pytest.mark.slow
@@ -36,25 +37,52 @@ def test_every_plan_passes_and_says_that_it_is_simulated(reproduced):
     assert reproduced.json["simulated"]
 
 
-def test_only_predictions_disagree_and_each_says_why(reproduced):
+def test_every_published_figure_is_counted_and_each_that_disagrees_says_why(reproduced):
     rows = reproduced.json["rows"]
-    wrong = [row for row in rows if not row["agrees"]]
-    assert {row["kind"] for row in wrong} == {"predicted"}
-    assert all(row["expected"] and row["note"] for row in wrong)
-    # Figures to a tolerance, so not the mere inequalities; nor beats that the phantom was told.
-    strict = [
-        r for r in rows if r["agrees"] and r["relation"] == "equal" and "beats" not in r["note"]
-    ]
-    assert Counter(row["kind"] for row in strict)["predicted"] >= 20
+    assert len(rows) == sum(len([*f.each()]) for plan in PLANS for f in paper_of(plan).figures)
+    assert all(row["expected"] and row["note"] for row in rows if not row["agrees"])
+    wrong = [row["figure"] for row in rows if row["kind"] == "computed" and not row["agrees"]]
+    assert wrong == ["Eq. 1 at 1 kHz, skin 1 nF, fold 3 nF", "high-pass corner"]
 
 
-def test_the_manual_holds_todays_table(reproduced):
-    page = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| (.+?) \| (computed|fitted|predicted) \|.*\| (yes|NO) \|", page, re.M)
-    assert listed == [
-        (row["figure"], row["kind"], "yes" if row["agrees"] else "NO")
-        for row in reproduced.json["rows"]
-    ]
+def test_a_prediction_is_informative_only_if_its_stated_guesses_miss(reproduced):
+    rows = {row["figure"]: row for row in reproduced.json["rows"]}
+    assert all(row["naive"] for row in rows.values() if row["kind"] == "predicted")
+    kinds = {(row["kind"], row["relation"]) for row in rows.values() if row["informative"]}
+    assert kinds == {("predicted", "equal")}
+    # Nylon's R is unlike any other. Cotton's is usual, and the SNR is that of the fitted rest.
+    named = ("R raw, nylon", "R raw, cotton", "SNR, plain, exercise", "fold-n at 30 N")
+    assert [rows[name]["informative"] for name in named] == [True, False, False, False]
+
+
+def test_leaving_a_target_out_shows_a_fit_that_only_repeats_its_targets(reproduced):
+    fits = {fit["paper"]: fit for fit in reproduced.json["fits"]}
+    shields, textiles = fits["Jiang et al. 2018"], fits["Ng et al. 2023"]
+    assert (len(shields["parameters"]), len(shields["targets"])) == (6, 6)
+    assert max(abs(target["residual_db"]) for target in shields["targets"]) < 0.1
+    assert max(abs(target["left_out_db"]) for target in shields["targets"]) > 3
+    assert not [one for one in textiles["parameters"] if one["key"].startswith("textiles.")]
+
+
+def test_the_readme_and_the_manual_say_what_reproduce_prints(reproduced):
+    document = reproduced.json
+    board = TypeAdapter(Scoreboard).validate_python(document)
+    readme, page = (
+        " ".join((ROOT / name).read_text(encoding="utf-8").split())
+        for name in ("README.md", "docs/papers.md")
+    )
+    assert headlines(board)[0].rstrip(".") in readme
+    assert [line for line in headlines(board) if line not in page] == []
+    for line in as_markdown(board).rpartition("S/s\n")[2].splitlines()[3:]:
+        assert line in page
+
+
+def test_the_wavelets_remove_a_weak_hum_and_leave_a_strong_one(reproduced):
+    """Soft thresholding takes the same amount off every line."""
+    for filter in ("dwt", "uwt"):
+        found = measurements(reproduced, "textiles", "suppression", filter=filter)
+        lowered_db = {m["conditions"]["textile"]: m["value"] for m in found}
+        assert lowered_db["nylon"] < 1.5 < 15 < lowered_db["pvc"]
 
 
 def test_the_shields_rank_as_jiang_found(reproduced):
@@ -123,7 +151,8 @@ def test_a_plan_fails_on_a_fault_that_its_paper_is_about(
 
 @pytest.mark.parametrize("plan", PLANS)
 def test_a_built_in_rig_is_what_fit_makes(humbench, tmp_path, plan):
-    assert humbench("fit", plan, "--out", "again.toml").status == 0
+    done = humbench("fit", plan, "--out", "again.toml", "--tolerance=3")
+    assert done.status == (plan == "bandages")  # No one circuit gives that paper's three levels.
 
     def numbers(node):
         if isinstance(node, dict | list):

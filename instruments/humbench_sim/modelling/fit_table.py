@@ -1,6 +1,6 @@
 """Reads the measurements to fit from a TOML fit table or a CSV file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,7 +16,7 @@ from humbench_core.config.toml_file import read_toml
 from humbench_core.errors import InputError
 from humbench_core.measurements.measurement import Bound
 from humbench_sim.modelling.parameters import Range
-from humbench_sim.modelling.start import Start
+from humbench_sim.modelling.start import Start, named_plan, starting_point
 from humbench_sim.modelling.targets import Evidence, Target, check_target
 from humbench_sim.solution import Solution
 
@@ -69,6 +69,18 @@ class FitTable:
     plan: str = "matrix"
     rig: str | None = None
     ranges: tuple[Range, ...] = ()
+
+    def start(self, plan: str | None = None, flags: Sequence[Layer] = ()) -> Start:
+        """With the table's own plan, unless another is named."""
+        path = self.path
+        layers = (
+            named_plan(self.plan, path.parent, f"{path}: plan")
+            if plan is None
+            else named_plan(plan, Path(), "--plan")
+        )
+        if self.rig is not None:
+            layers.append(Layer(str(path), {"rig": self.rig}, path.parent))
+        return starting_point(layers, flags)
 
     def evidence(self, start: Start) -> Evidence:
         if not self.rows:

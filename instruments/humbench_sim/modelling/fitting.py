@@ -24,10 +24,12 @@ from humbench_sim.modelling.stability import Oscillation, oscillations, planned_
 from humbench_sim.modelling.start import Start
 from humbench_sim.modelling.targets import Evidence, Target
 from humbench_sim.modelling.usual_ranges import usual_ranges
+from humbench_sim.rig import RigModel
 from humbench_sim.solution import Solution
 
 _DETECTABLE_DB = 0.1
 _NEGLIGIBLE_DB = 1e-3
+_CLEARLY_BETTER_DB = 0.5
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,33 @@ def fit(start: Start, evidence: Evidence, ranges: Sequence[Range], tolerance_db:
         oscillations(solution, (one.conditions for one in targets), planned_cells(solution)),
         changes(rig, parameters, values),
     )
+
+
+def left_out_errors_db(
+    start: Start, fitted: RigModel, evidence: Evidence, ranges: Sequence[Range]
+) -> list[float]:
+    """For each measurement, its residual on the rig that is fitted to all the others.
+
+    One search begins at the starting rig. Another, from the `fitted` rig, gets past a false
+    minimum. That rig has seen the measurement, so it counts only if it fits the others clearly
+    better. A parameter that only the one measurement bears on so keeps its starting value.
+    """
+
+    def refitted(rig: RigModel, targets: Sequence[Target]) -> tuple[float, RigModel]:
+        objective = Objective(rig, start.plan, [parameter(rig, one) for one in ranges], targets)
+        found = search(objective, math.inf, _stable, restarts=False)
+        return found.rms_db, objective.rig_at(found.point)
+
+    errors_db = []
+    for target in evidence.targets:
+        others = [other for other in evidence.targets if other is not target]
+        rms_db, rig = refitted(start.rig, others)
+        if rms_db > _CLEARLY_BETTER_DB:
+            other_db, other_rig = refitted(fitted, others)
+            rig = other_rig if other_db < rms_db - _CLEARLY_BETTER_DB else rig
+        value = Solution(rig, start.plan).value(target.name, target.conditions)
+        errors_db.append(target.residual_db(value))
+    return errors_db
 
 
 def _usual_parameters(start: Start, targets: Sequence[Target]) -> list[Parameter]:

@@ -39,7 +39,10 @@ class SearchResult:
 
 
 def search(
-    objective: Objective, tolerance_db: float, stable: Callable[[Objective, Floats], bool]
+    objective: Objective,
+    tolerance_db: float,
+    stable: Callable[[Objective, Floats], bool],
+    restarts: bool = True,
 ) -> SearchResult:
     """Of two rigs that fit, the one that is `stable` wins."""
     sample = _subsample(objective)
@@ -50,7 +53,7 @@ def search(
         return bool(fits and stable(sample, found.point)), found
 
     acceptable, best = attempt(objective.start)
-    for point in _restart_points(sample):
+    for point in _restart_points(sample) if restarts else ():
         if (acceptable and best.rms_db <= _GOOD_RMS_DB) or sample.work > _SEARCH_WORK:
             break
         now_acceptable, found = attempt(point)
