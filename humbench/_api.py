@@ -14,6 +14,12 @@ from humbench_core.measurements.impedance import (
     three_electrode,
 )
 from humbench_core.measurements.measurement import Measurement
+from humbench_core.measurements.motion import (
+    beat_detection,
+    beats_played,
+    motion_artifact,
+    step_recovery,
+)
 from humbench_core.measurements.noise import (
     change_above_100_hz,
     clipped_time,
@@ -56,6 +62,8 @@ __all__ = [
     "amplitude_error",
     "beat_amplitude",
     "beat_correlation",
+    "beat_detection",
+    "beats_played",
     "change_above_100_hz",
     "channel_skew",
     "clean",
@@ -78,6 +86,7 @@ __all__ = [
     "load_run",
     "lost_samples",
     "mains_rejection",
+    "motion_artifact",
     "noise_peak_to_peak",
     "noise_peak_to_valley",
     "open_bench",
@@ -88,6 +97,7 @@ __all__ = [
     "skin_capacitance",
     "skin_resistance",
     "snr",
+    "step_recovery",
     "suppression",
     "three_electrode",
     "variability",

@@ -90,6 +90,7 @@ FAULTS = {
     "low-gain": FaultType("the share of the gain that is lost", 0.15, maximum=0.999),
     "swapped-leads": FaultType("the share of each electrode that lies on the other's site", 1),
     "open-lead": FaultType("the share of one electrode that is off the skin", 1),
+    "loose-electrode": FaultType("the µm that one electrode lifts while shaken", 50, maximum=5000),
     "open-fold": FaultType("the share of the fold that is cut off", 1),
     "dead-sensor": FaultType("the share of the supply that is lost", 1),
     "stuck-output": FaultType("the share of the rail at which the output stays", 0.3, minimum=-1),

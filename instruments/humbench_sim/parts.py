@@ -54,8 +54,19 @@ class UnitParts:
         textile = rig.textiles[kind]
         if worn is not None and lead:
             share *= 1 - textile.mismatch_percent / 100
-        farads = textile.capacitance_pf(rig.electrodes.area_mm2 * share) * 1e-12
-        circuit.capacitor(skin, plate, farads)
+        area_mm2, wear = rig.electrodes.area_mm2 * share, rig.wear
+        if worn is None:
+            circuit.capacitor(skin, plate, textile.capacitance_pf(area_mm2) * 1e-12)
+            return
+        if wear.damp_mohm:
+            circuit.resistor(skin, plate, wear.damp_mohm * 1e6 / share)
+        if volts := wear.rubbing_mv[lead] / 1000:
+            circuit.amplifier(charged := f"{plate}_on_{skin}", skin, offset_v=volts, ohms=1.0)
+            skin = charged
+        gaps_mm = wear.gaps_mm(lead, 0.0 if lead else rig.severity("loose-electrode"))
+        most, least = (textile.capacitance_pf(area_mm2, mm) * 1e-12 for mm in gaps_mm)
+        swing = (most - least) / (most + least)
+        circuit.capacitor(skin, plate, (most + least) / 2, swing, wear.shake_hz if swing else 0.0)
 
     def fold_farads(self, kind: str, lead: int) -> float:
         """The capacitor folded into an electrode, which most kinds do not have."""

@@ -49,6 +49,7 @@ from humbench_sim.rig_tables import (
     Stray,
     Textile,
     Tolerance,
+    Wear,
 )
 from humbench_sim.sound_card_table import SoundCard, check_sound_card
 
@@ -61,7 +62,7 @@ _MOST_CHANNELS = {"myDAQ": 1, "USB-6212": 14, "USB-6218": 30, "sound-card": 1}
 # What a relay can change: parts of the circuit, and not the instruments or their calibration.
 _SWITCHABLE = (
     *("room", "electrodes", "leads", "amplifier", "grounding"),
-    *("textiles", "contacts", "fold", "meter", "network", "serial", "faults"),
+    *("textiles", "contacts", "wear", "fold", "meter", "network", "serial", "faults"),
 )
 
 
@@ -113,6 +114,7 @@ class RigModel(Section):
     sound_card: SoundCard = SoundCard()
     textiles: dict[Name, Textile] = {}
     contacts: dict[Name, Contact] = {}
+    wear: Wear = Wear()
     fold: Fold = Fold()
     meter: Meter = Meter()
     network: Network = Network()

@@ -62,6 +62,7 @@ def check_sound_card(rig: "RigModel") -> None:
         "amplifier.delay_s": rig.amplifier.delay_s,
         "amplifier.agc_target_v": rig.amplifier.agc_target_v,
         "leads.shake_percent": rig.leads.shake_percent,
+        "wear.shake_kpa": rig.wear.shake_kpa,
         "room.spikes_per_s": rig.room.spikes_per_s,
         "room.ripple_mv": rig.room.ripple_mv,
         "room.mains_dropouts_per_s": rig.room.mains_dropouts_per_s,

@@ -15,6 +15,7 @@ import typer.main
 
 from humbench.cli import app
 from humbench.drivers import SensorSetup, SwitchSetup
+from humbench_core.config.motion import Motion
 from humbench_fixtures.flags import HELP
 from humbench_instruments.registry import BUILT_IN
 
@@ -194,6 +195,13 @@ def test_page_modelling(page, tmp_path):
     page.run("run --rig", "--seed=1", *NARROW)
     page.save("[vary]", "table.toml")
     page.type("humbench fit table.toml")
+
+
+def test_page_motion(page, tmp_path):
+    short = ("--seed=1", "--set=motion.beats_s=15", "--set=motion.shake_s=3")
+    assert "motion_artifact" in page.run("loose-electrode", *short, status=1).out
+    table = tomllib.loads(page.take("[motion]"))
+    assert Motion(**table["motion"]).snr_db == 12
 
 
 def test_page_plans(page):

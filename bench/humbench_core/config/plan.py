@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -13,6 +13,7 @@ from humbench_core.config.catalog import Catalog, studies
 from humbench_core.config.layers import Layer, locate, setting_error, source_of, validate
 from humbench_core.config.limits import Decision, Limit, LimitFile
 from humbench_core.config.line import ExpectedText, LineRules
+from humbench_core.config.motion import DETECTED, Motion
 from humbench_core.config.schema import (
     FactorName,
     Name,
@@ -52,6 +53,7 @@ _NOTCH_WITHIN_HZ = 4.0
 BUILT_IN = "built-in"
 _HANDLED_ELSEWHERE = ("extends", "station", "virtual")
 
+Table = TypeVar("Table", bound=Section)
 Names = Annotated[tuple[Name, ...], OneOrMore, Field(min_length=1, max_length=200)]
 Seconds = Annotated[Number, Field(ge=0.2, le=MAX_CAPTURE_S)]
 Pause = Annotated[Number, Field(ge=0, le=60)]
@@ -193,6 +195,7 @@ class Plan(Section):
     mains: Mains = Mains()
     phantom: Phantom = Phantom()
     capture: CaptureSettings = CaptureSettings()
+    motion: Motion | None = None
     sweep: Sweep = Sweep()
     limit_files: Annotated[tuple[str, ...], OneOrMore] = ()
     limits: tuple[Limit, ...] = ()
@@ -316,6 +319,22 @@ def _with_absolute_files(
     return tuple(str((folder / name).resolve()) if name.endswith(".py") else name for name in names)
 
 
+def _with_files(
+    table: Table, layers: Sequence[Layer], name: str, words: Mapping[str, str | None]
+) -> Table:
+    """With the path under each key made absolute. `words` has what may stand there instead."""
+    for key, word in words.items():
+        if (named := getattr(table, key)) in (None, word):
+            continue
+        path = source_of(layers, (name, key)).folder / Path(named).expanduser()
+        if not path.is_file():
+            instead = f" or {word!r}" if word else ""
+            kind = "a file of beats" if key == "annotations" else "a recording"
+            raise setting_error(layers, (name, key), f"no file {path}; name {kind}{instead}")
+        table = table.model_copy(update={key: str(path.resolve())})
+    return table
+
+
 def build_plan(layers: Sequence[Layer]) -> Plan:
     """The plan that the layers describe, with its paths absolute and its limit files read in."""
     plan = validate(Plan, [_suited_to_the_sensor(layers), *layers], also=_HANDLED_ELSEWHERE)
@@ -324,16 +343,9 @@ def build_plan(layers: Sequence[Layer]) -> Plan:
     for clause in set(plan.standard.confirmed if plan.standard else ()) - set(clauses):
         message = f"no limit has clause {clause!r}; {suggest(clause, clauses)}"
         raise setting_error(layers, ("standard", "confirmed"), message)
-    phantom = plan.phantom
-    for key, named in (("ecg", phantom.ecg), ("emg", phantom.emg)):
-        if named == BUILT_IN:
-            continue
-        path = source_of(layers, ("phantom", key)).folder / Path(named).expanduser()
-        if not path.is_file():
-            raise setting_error(
-                layers, ("phantom", key), f"no file {path}; name a recording or {BUILT_IN!r}"
-            )
-        phantom = phantom.model_copy(update={key: str(path.resolve())})
+    phantom = _with_files(plan.phantom, layers, "phantom", {"ecg": BUILT_IN, "emg": BUILT_IN})
+    files = {"annotations": DETECTED, "noise": None}
+    motion = plan.motion and _with_files(plan.motion, layers, "motion", files)
     plugins = _with_absolute_files(plan.line.plugins, layers, ("line", "plugins"))
     for name in plugins:
         if name.endswith(".py") and not Path(name).is_file():
@@ -343,6 +355,7 @@ def build_plan(layers: Sequence[Layer]) -> Plan:
             "limits": tuple(limits),
             "limit_files": (),
             "phantom": phantom,
+            "motion": motion,
             "tests": _with_absolute_files(plan.tests, layers, ("tests",)),
             "line": plan.line.model_copy(update={"plugins": plugins}),
         }

@@ -20,7 +20,8 @@ _TALLEST_T_WAVE = 0.6
 _LONGEST_INTERVAL_S = 2.0
 # In noise alone the tallest peak is 3 to 4 times the quiet level.
 _MIN_CONTRAST = 5.0
-_MIN_HEIGHT = 0.4
+# Of the tallest beats. In bigeminy every other beat is far smaller, yet stands clear of the noise.
+_MIN_HEIGHT, _MIN_CLEAR_HEIGHT = 0.4, 0.25
 _SPLIT_INTERVAL = 1.4
 
 
@@ -142,9 +143,10 @@ def _candidates(band: Floats, rate_hz: float) -> list[int]:
         block = peak * len(blocks) // band.size
         nearby = slice(max(block - 4, 0), block + 5)
         height = np.median(tallest[nearby])
-        if height < _MIN_CONTRAST * np.median(quiet[nearby]):
+        if height < (above_noise := _MIN_CONTRAST * np.median(quiet[nearby])):
             continue
-        if envelope[peak] < _MIN_HEIGHT * height or not reach < peak < band.size - 1 - reach:
+        least = np.clip(above_noise, _MIN_CLEAR_HEIGHT * height, _MIN_HEIGHT * height)
+        if envelope[peak] < least or not reach < peak < band.size - 1 - reach:
             continue
         in_t_wave = bool(found) and peak - found[-1] < _T_WAVE_S * rate_hz
         if not (in_t_wave and envelope[peak] < _TALLEST_T_WAVE * height):

@@ -35,6 +35,7 @@ _MODULES = (
     "channels",
     "heartbeats",
     "impedance",
+    "motion",
     "noise",
     "quantities",
     "response",

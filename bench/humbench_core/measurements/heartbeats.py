@@ -57,7 +57,7 @@ def _measured(name: str, capture: Capture, value: float, error: float = 0.0) -> 
     )
 
 
-@method(1)
+@method(2)
 def beat_amplitude(capture: Capture) -> Measurement:
     """The mean peak-to-peak size of a beat at the sensor's output, in volts."""
     if (beats := beats_of(capture)) is None:
@@ -68,7 +68,7 @@ def beat_amplitude(capture: Capture) -> Measurement:
     return replace(found, budget=found.terms + Budget(capture.accuracy.sensor) * mean_v)
 
 
-@method(1)
+@method(2)
 def beat_correlation(capture: Capture, other: Capture) -> Measurement:
     """Pearson's R between the mean beat and that of another textile."""
     ours, theirs = beats_of(capture), beats_of(other)
@@ -87,7 +87,7 @@ def beat_correlation(capture: Capture, other: Capture) -> Measurement:
     )
 
 
-@method(1)
+@method(2)
 def variability(capture: Capture) -> list[Measurement]:
     """The heart-rate variability table. The powers are left out of a capture under 50 s.
 

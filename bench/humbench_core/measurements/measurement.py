@@ -57,6 +57,10 @@ UNITS = {
     "baseline_slope": "µV/s",
     "overshoot": "%",
     "recovery_time": "s",
+    "motion_artifact": "mV",
+    "qrs_sensitivity": "%",
+    "qrs_predictivity": "%",
+    "heart_rate_error": "bpm",
     "impedance": "kΩ",
     "skin_resistance": "kΩ",
     "skin_capacitance": "pF",
@@ -65,12 +69,13 @@ UNITS = {
 HIGHER_IS_BETTER = (
     *("mains_rejection", "suppression", "advantage", "guard_benefit"),
     *("correlation", "beat_correlation", "snr", "polarity", "common_mode_rejection"),
+    *("qrs_sensitivity", "qrs_predictivity"),
 )
 LOWER_IS_BETTER = (
     *("hum_level", "harmonic_level", "common_mode_transfer", "noise_peak_to_peak"),
     *("change_above_100_hz", "signal_loss", "clipped_time", "noise_level"),
     *("impedance_loss", "noise_peak_to_valley", "baseline_shift", "baseline_slope", "overshoot"),
-    *("recovery_time", "crosstalk", "lost_samples"),
+    *("recovery_time", "crosstalk", "lost_samples", "motion_artifact", "heart_rate_error"),
 )
 BASELINES = {"shield": "none", "grounding": "floating", "filter": "raw"}
 # The condition of a correlation that was taken with less mains than the plan's, or with none. It

@@ -1,8 +1,8 @@
 """Records how each measurement was computed, so that `verify` can compute it again.
 
 A recipe is `{"method": NAME, "version": N, "args": [...], "keywords": {...}}`. An argument is a
-plain value, a capture by name, an LCR reading, or another recipe. Raise a method's version whenever
-a change to it, or to anything that it calls, moves its results.
+plain value, a list of numbers, a capture by name, an LCR reading, or another recipe. Raise a
+method's version whenever a change to it, or to anything that it calls, moves its results.
 """
 
 from collections.abc import Callable
@@ -67,6 +67,8 @@ def _with(measurement: Measurement, recipe: Recipe | None) -> Measurement:
 def _recorded_argument(argument: Any) -> Any:
     if argument is None or isinstance(argument, str | int | float):
         return argument
+    if isinstance(argument, tuple | list) and all(isinstance(x, int | float) for x in argument):
+        return list(argument)
     if (recipe := getattr(argument, "recipe", None)) is None:
         raise _NoRecipeError
     return recipe

@@ -11,6 +11,7 @@ from humbench_core.signals.eog import eog
 from humbench_core.signals.markers import markers
 from humbench_core.signals.periodic import impulse, mains, tone, triangle
 from humbench_core.signals.recording import recorded_ecg, recorded_emg
+from humbench_core.signals.rhythm import rhythm
 from humbench_core.signals.waveform import Waveform
 
 # A marker's rms over the gain tone's, which gives the two about the same peak.
@@ -46,6 +47,8 @@ def stimuli(plan: Plan) -> dict[str, Waveform]:
     )
     if plan.standard:
         waveforms = (*waveforms, triangle(phantom.tone_hz, span_v), impulse(span_v))
+    if plan.motion:
+        waveforms = (*waveforms, rhythm(phantom, plan.motion))
     if plan.sensor.rate_hz:
         waveforms = (*waveforms, *markers(phantom.seed, _MARKER_SHARE * phantom.tone_rms_mv / 1000))
     named = {waveform.name: waveform for waveform in waveforms}

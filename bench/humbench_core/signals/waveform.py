@@ -13,13 +13,15 @@ class Waveform:
     """`volts` is the signal where it is wanted: on the phantom, or at the mains coupling point.
 
     It is sampled well above its band, because a generator's reconstruction filter may start at an
-    eighth of the rate. `conditions` are those that it adds to a capture.
+    eighth of the rate. `conditions` are those that it adds to a capture. `beats_s` are the times
+    of any annotated heartbeats.
     """
 
     name: str
     volts: Floats
     rate_hz: float
     conditions: Mapping[str, str | float] = field(default_factory=dict)
+    beats_s: tuple[float, ...] = ()
 
     @property
     def repeat_hz(self) -> float:

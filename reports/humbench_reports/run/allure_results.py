@@ -52,6 +52,9 @@ _FAILURES = {
         *("low_frequency_phase", "guard_benefit", "signal_loss", "beat_amplitude"),
         *("gain_error", "amplitude_error", "sine_response", "impedance_loss"),
     ),
+    "Disturbed by motion": (
+        *("motion_artifact", "qrs_sensitivity", "qrs_predictivity", "heart_rate_error"),
+    ),
     "Heart-rate variability out of limits": VARIABILITY,
     "Electrode impedance out of limits": (
         *("impedance", "skin_resistance"),
