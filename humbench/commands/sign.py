@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from humbench.commands.options import option
 from humbench_core.errors import InputError
 
 PASSWORD = "HUMBENCH_KEY_PASSWORD"
+_APPROVES = r"(?i)approv|authori[sz]|releas|accept|certif"
 
 
 def sign(
@@ -41,6 +43,7 @@ def sign(
     runs, certificates = runs or [], cert or []
     try:
         from humbench_core.evidence import signatures
+        from humbench_reports.pdf.draft import is_draft
     except ImportError:
         raise missing_extra("pdf", "signing") from None
     meaning = clean_label("meaning", meaning)
@@ -58,8 +61,16 @@ def sign(
     if pdf and (pdf.exists() or not folders):
         try:
             attached = signatures.attachments_of(pdf.read_bytes())
+            draft = is_draft(pdf)
         except Exception:  # pyHanko's reader has many ways to fail.
             raise InputError(f"--pdf: {pdf} is not a readable PDF") from None
+        if draft and re.search(_APPROVES, meaning):
+            raise InputError(
+                f"--pdf: {pdf} is a draft that names nobody who authorised it, so it cannot be"
+                f" {meaning}. Put authorised_by in a details file, and issue it again with"
+                " `humbench report RUN --pdf FILE --details lab.toml`; or sign it with"
+                " --meaning reviewed"
+            )
         for folder in folders:
             if (folder.path / MANIFEST).read_bytes() not in attached:
                 raise InputError(f"--pdf: {pdf} is not a report of run {folder.path.name}")

@@ -12,6 +12,7 @@ SIMULATED = "SIMULATED"
 SIMULATED_NOTICE = "a virtual bench made these figures; no sensor was measured"
 IMPORTED = "IMPORTED"
 IMPORTED_NOTICE = "these figures are from a recording; no bench checked how it was made"
+_MOST_DECIMALS = 10
 _SIGNS = {"upper": "≤ ", "lower": "≥ ", None: ""}
 _BASELINES = {"shield": "no shield", "grounding": "floating", "filter": "raw"}
 _UNIT_ENDINGS = {"hz": "Hz", "n": "N", "v": "V", "mv": "mV", "mm": "mm", "pf": "pF", "percent": "%"}
@@ -51,20 +52,56 @@ def number(value: float, unit: str) -> str:
 
 def reading(measurement: Judged) -> str:
     """The value, with its bound and unit."""
-    unit = "" if measurement.unit == "1" or math.isnan(measurement.value) else measurement.unit
-    return (
-        f"{_SIGNS[measurement.bound]}{number(measurement.value, measurement.unit)} {unit}".strip()
+    return _with_unit(
+        measurement, _on_its_side(measurement, number(measurement.value, measurement.unit))
     )
 
 
 def rounded_reading(measurement: Judged) -> str:
     """The same, to the last figure of its uncertainty, as the GUM advises."""
-    value, spread = measurement.value, abs(measurement.uncertainty)
-    if not (math.isfinite(value) and 1e-4 <= spread < math.inf):
-        return reading(measurement)
-    decimals = max(0, 1 - math.floor(math.log10(float(f"{spread:.2g}"))))
-    unit = "" if measurement.unit == "1" else measurement.unit
-    return f"{_SIGNS[measurement.bound]}{value:z.{decimals}f} {unit}".strip()
+    return result_and_uncertainty(measurement)[0]
+
+
+def result_and_uncertainty(m: Judged, guard_band: float = 0.0) -> tuple[str, str]:
+    """As the GUM rounds them, or with as many more figures as it takes to show the verdict."""
+    spread = abs(m.uncertainty)
+    if not (math.isfinite(m.value) and 1e-4 <= spread < math.inf):
+        return reading(m), uncertainty(m)
+    least = 1 - math.floor(math.log10(float(f"{spread:.2g}")))
+    for decimals in range(max(0, least), _MOST_DECIMALS):
+        value = f"{m.value:z.{decimals}f}"
+        error = uncertainty(m) if decimals == max(0, least) else f"{spread:.{decimals}f}"
+        if _sides(m, float(value), guard_band * float(error)) == _sides(
+            m, m.value, guard_band * spread
+        ):
+            break
+    return _with_unit(m, value), error
+
+
+def _with_unit(m: Judged, value: str) -> str:
+    unit = "" if m.unit == "1" or math.isnan(m.value) else m.unit
+    return f"{_SIGNS[m.bound]}{value} {unit}".strip()
+
+
+def _on_its_side(m: Judged, text: str) -> str:
+    """With more decimals, if rounding took the value on to a limit or across it."""
+    decimals = len(text.partition(".")[2])
+    while (
+        math.isfinite(m.value)
+        and _sides(m, float(text)) != _sides(m, m.value)
+        and decimals < _MOST_DECIMALS
+    ):
+        text = f"{m.value:.{(decimals := decimals + 1)}f}"
+    return text
+
+
+def _sides(m: Judged, value: float, band: float = 0.0) -> list[int]:
+    """Whether the value, and each end of its guard band, is under, on or over each limit."""
+    limits = [limit for limit in (m.low, m.high) if limit is not None]
+    gaps = [
+        round(value + side - limit, _MOST_DECIMALS) for limit in limits for side in (-band, 0, band)
+    ]
+    return [(gap > 0) - (gap < 0) for gap in gaps]
 
 
 def uncertainty(measurement: Judged) -> str:
@@ -73,14 +110,20 @@ def uncertainty(measurement: Judged) -> str:
     return f"{float(f'{value:.2g}'):g}" if math.isfinite(value) else "no value"
 
 
-def limits(measurement: Judged) -> str:
-    low, high = (
-        None if limit is None else number(limit, measurement.unit)
-        for limit in (measurement.low, measurement.high)
-    )
+def limits(m: Judged) -> str:
+    low, high = (None if limit is None else _as_applied(m, limit) for limit in (m.low, m.high))
     if low and high:
         return f"{low} to {high}"
     return f"min {low}" if low else f"max {high}" if high else "no limit"
+
+
+def _as_applied(m: Judged, limit: float) -> str:
+    """One that was typed has few figures. One that was scaled is cut only far from the result."""
+    usual = number(limit, m.unit)
+    if float(usual) == limit:
+        return usual
+    near = abs(m.value - limit) < 3 * abs(m.uncertainty) + 1e-3 * abs(limit)
+    return f"{limit:.{12 if near else 6}g}"
 
 
 def short_reading(measurement: Judged) -> str:

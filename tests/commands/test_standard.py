@@ -1,9 +1,16 @@
 """Plan iec-60601 on its reference rig, and on front ends that must not pass."""
 
+import json
 import math
+import shutil
+import subprocess
 from datetime import date, timedelta
+from pathlib import Path
 
 import pytest
+
+SUITE = Path(__file__).parents[1] / "hil/test_iec_60601.py"
+DIGITAL = "virtual.sensor_output=serial-text"
 
 
 def run(humbench, *settings, flags=()):
@@ -53,3 +60,64 @@ def test_expired_calibration_stops_the_run_before_it_starts(lab, humbench, tmp_p
     )
     assert (done.status, "calibration ran out" in done.err) == (2, True), done.err
     assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.slow
+def test_the_report_gives_each_stimulus_and_verapdf_accepts_it(humbench, program, key, tmp_path):
+    run = humbench("run", "iec-60601", "--json", "--seed=1").path
+    (tmp_path / "lab.toml").write_text('authorised_by = "Head of laboratory"')
+    assert humbench("report", run, "--pdf=a.pdf", "--details=lab.toml").status == 0
+    shutil.copy(tmp_path / "a.pdf", tmp_path / "signed.pdf")
+    assert humbench("sign", "--pdf=signed.pdf", *key("lab")[0]).status == 0
+    read = [program("pdftotext"), "-raw", tmp_path / "a.pdf", "-"]
+    text = " ".join(subprocess.check_output(read, encoding="utf-8").split())
+    wanted = ("2.83 V rms at 50 Hz", "620 kΩ", "Channel crosstalk The sensor has one channel")
+    assert [words for words in wanted if words not in text] == []
+    assert [
+        words for words in ("SOUR1", "OUTP", "imbalance-p", "from memory") if words in text
+    ] == []
+    check = [program("verapdf"), "--flavour", "3b", "--format", "text", "a.pdf", "signed.pdf"]
+    lines = subprocess.run(check, cwd=tmp_path, capture_output=True, text=True).stdout.splitlines()
+    assert [line.split()[0] for line in lines] == ["PASS", "PASS"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("broken", "failing"),
+    [
+        ((), set()),
+        (
+            (
+                "--fault=crosstalk@ch2",
+                "--fault=late-channel=30",
+                "--set=virtual.sensor_clock_ppm=500",
+            ),
+            {"crosstalk", "channel_skew", "sample_rate_error"},
+        ),
+    ],
+    ids=["good", "bad"],
+)
+def test_timing_crosstalk_and_skew_are_judged_where_they_apply(
+    python_in, tmp_path, broken, failing
+):
+    flags = (
+        "--plan=iec-60601",
+        "--seed=1",
+        "--set=virtual.channels=2",
+        f"--set={DIGITAL}",
+        *broken,
+    )
+    chosen = (SUITE, "-k", "timing or crosstalk or skew", "-p", "no:cacheprovider")
+    python_in(tmp_path, "-m", "pytest", *chosen, *(f"--humbench-{flag[2:]}" for flag in flags))
+    (record,) = tmp_path.glob("runs/*/run.json")
+    measurements = json.loads(record.read_bytes())["measurements"]
+    assert all("unverified" in m["limit_source"] for m in measurements)
+    for name in ("crosstalk", "channel_skew", "sample_rate_error"):
+        verdicts = {m["verdict"] for m in measurements if m["name"] == name}
+        assert "fail" in verdicts if name in failing else verdicts == {"pass"}, name
+
+
+@pytest.mark.slow
+def test_a_good_sensor_with_a_digital_output_passes(humbench):
+    done = humbench("run", "iec-60601", "--json", "--seed=1", f"--set={DIGITAL}")
+    assert done.json["verdict"] == "pass", done.json["reason"]

@@ -5,7 +5,7 @@ import pytest
 import humbench as hb
 
 OFFSETS = ["none", "plus", "minus"]
-IMPULSE_MV, RECOVERY_S = 3, 90
+IMPULSE_MV, RECOVERY_S, TIMING_S = 3, 90, 30
 
 
 def hum_hz(plan, multiple_or_hz):
@@ -44,9 +44,8 @@ def rejection(plan, mains, daq):
 
 @pytest.mark.sweep(source="iec", network=["imbalance-p", "imbalance-n"], balance="equal")
 def test_common_mode_rejection(plan, profile, rig, rejection, check):
-    """The source drives the phantom through 100 pF, with 100 pF from there to earth, and with
-    51 kΩ ∥ 47 nF in each lead in turn. The rejection is half of the source over the hum referred to
-    the input."""
+    """The mains is applied to the phantom as a common-mode voltage. The rejection is the voltage at
+    the unloaded common point over the hum at the output, referred to the input."""
     for offset in OFFSETS if profile.common_mode_offsets else OFFSETS[:1]:
         rig.select(offset=offset)
         for frequency, level_v in profile.common_mode:
@@ -103,17 +102,54 @@ def test_impulse_response(phantom, daq, check):
             check(measurement)
 
 
+@pytest.mark.sweep(network="none", offset="none")
+def test_timing_accuracy(plan, phantom, daq, check):
+    """The rate at which a digital output samples, against its stated rate, by the generator's
+    clock. A day's error of 30 s is 347 ppm."""
+    if plan.sensor.rate_hz:
+        daq.settle()
+        daq.gain()
+        with phantom.playing("tone"):
+            check(hb.sample_rate_error(daq.capture(TIMING_S)))
+
+
+@pytest.mark.sweep(network="none", offset="none")
+def test_channel_crosstalk(plan, profile, channels, rig, phantom, daq, check):
+    """A tone is applied to each channel in turn. The result is its size on another channel over
+    that on the driven one; 5 % is −26 dB."""
+    if len(channels) > 1 and "driven" in rig.factors:
+        daq.settle()
+        gains, (hz, level_mv) = daq.gains(), profile.crosstalk
+        for driven in channels:
+            rig.select(driven=driven)
+            with phantom.playing("tone", hz, phantom.within_reach("tone", level_mv)):
+                captures = daq.capture_channels(plan.capture.gain_s, gains)
+            for channel in (each for each in channels if each != driven):
+                check(hb.crosstalk(captures[channel], captures[driven]))
+
+
+@pytest.mark.sweep(network="none", offset="none")
+def test_channel_skew(plan, channels, daq, check):
+    """How much later each channel is than the median of them all. The limit is half of that
+    between any two channels."""
+    if len(channels) > 1:
+        daq.settle()
+        separated = daq.composite_channels(plan.capture.longest_loops)
+        for channel in channels:
+            check(hb.channel_skew(separated[channel], *separated.values()))
+
+
 @pytest.mark.sweep(source="iec", network="none", balance="unequal", offset="none")
 def test_rejection_with_unequal_coupling(profile, rejection, check):
-    """Not in the standard, whose imbalance is a thousandth of a capacitive electrode's impedance:
-    the common-mode test with one electrode coupled half as well as the other."""
+    """An addition for capacitive electrodes, whose impedance is a thousand times the standard's
+    imbalance: the common-mode test with one electrode coupled half as well as the other."""
     check(rejection(*profile.common_mode[0])[0])
 
 
 @pytest.mark.sweep(network="none", offset="none")
 def test_recovery_after_a_step(plan, rig, daq, check):
-    """Not in the standard, whose steady offset a dielectric simply blocks: the time for the output
-    to return to its linear range after the 300 mV is switched in."""
+    """An addition for capacitive electrodes, which block a steady offset: the time for the output
+    to return to its linear range after the offset is switched in."""
     daq.settle()
     gain = daq.gain()
     rig.select(offset="plus")

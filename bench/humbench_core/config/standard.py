@@ -34,6 +34,7 @@ class Profile(Section):
     dynamic_range_from_nominal: bool
     sine_middle: tuple[Hertz, Positive]
     sine: Tones
+    crosstalk: tuple[Hertz, Positive] = (10.0, 10.0)
     not_covered: tuple[str, ...] = ()
 
 

@@ -15,6 +15,7 @@ _KAISER = ("kaiser", 13.5)
 _SLIP_BLOCK_S, _LONGEST_SLIP_S = 0.2, 0.3
 _CLOSE_MISFIT, _LEAST_SLIP, _SLIP_SIGMAS = 0.25, 0.45, 6.0
 # The rate is known this well beforehand, so a smaller shift over one period is no slip.
+_CLEARLY_WORSE = 2.0
 _CLOCK_DOUBT = 3e-4
 _LEAST_DISTINCT_VALUES = 50
 
@@ -90,7 +91,7 @@ def slipped_samples(volts: Floats, period: float, rate_hz: float) -> int:
     for start in np.linspace(0, last, math.ceil(last / block) + 1).astype(int) if last > 0 else ():
         first = max(0, start - reach)
         theirs = later[first : start + reach + block]
-        if found := _best_move(steps[start : start + block], theirs):
+        if found := _best_move(steps[start : start + block], theirs, start - first):
             moves[start] = found[0] + first - start, max(_LEAST_SLIP, _SLIP_SIGMAS * found[1])
     # A wrong rate moves all stretches alike, and a slip only some.
     usual = float(np.median([moved for moved, _ in moves.values()] or [0.0]))
@@ -108,16 +109,18 @@ def slipped_samples(volts: Floats, period: float, rate_hz: float) -> int:
     return total
 
 
-def _best_move(ours: Floats, theirs: Floats) -> tuple[float, float] | None:
+def _best_move(ours: Floats, theirs: Floats, due: int) -> tuple[float, float] | None:
     """Where in `theirs` a stretch fits, and the standard uncertainty of that. None if nowhere well.
 
-    Noise, or a converter's last bit, may match by chance, but never closely.
+    Noise, or a converter's last bit, may match by chance, but never closely. A slow wave fits
+    almost anywhere, so another place counts only if it is clearly better than the `due` one.
     """
     power = np.convolve(theirs**2, np.ones(len(ours)), "valid")
     misfits = power - 2 * np.correlate(theirs, ours, "valid") + ours @ ours
     at = int(np.argmin(misfits))
     close = misfits[at] < _CLOSE_MISFIT * (ours @ ours) and np.count_nonzero(ours) > len(ours) / 2
-    if not (close and 0 < at < len(misfits) - 1):
+    distinct = at == due or due >= len(misfits) or misfits[due] > _CLEARLY_WORSE * misfits[at]
+    if not (close and distinct and 0 < at < len(misfits) - 1):
         return None
     before, best, after = misfits[at - 1 : at + 2]
     curvature = (before - 2 * best + after) / 2

@@ -22,6 +22,17 @@ Covers = Callable[[Limit, str, str], bool]
 # These use the captures of other channels, and judge nothing of them.
 _BETWEEN_CHANNELS = ("crosstalk", "channel_skew")
 SWEPT_BY_SUITES = ("signal", "filter", "drift_hz", "frequency_hz")
+_SEVERAL, _DIGITAL = "The sensor has one channel.", "An analogue output has no time base."
+# Why a standard's requirement may not apply to a sensor.
+NEEDS = {"crosstalk": _SEVERAL, "channel_skew": _SEVERAL, "sample_rate_error": _DIGITAL}
+
+
+def is_owed(limit: Limit, plan: Plan) -> bool:
+    """A user's own always is. A standard's is not where the sensor has no such property."""
+    has = {_SEVERAL: len(plan.sensor.channels) > 1, _DIGITAL: bool(plan.sensor.rate_hz)}
+    if limit.source == "standard" and limit.name in NEEDS and not has[NEEDS[limit.name]]:
+        return False
+    return limit.suite in (None, *plan.tests) or limit.source == "user"
 
 
 def required_results(limits: Iterable[Limit], covers: Covers) -> list[RequiredResult]:

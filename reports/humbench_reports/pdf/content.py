@@ -17,13 +17,12 @@ from humbench_core.run_folder.folder import RunFolder
 from humbench_reports import formatting
 from humbench_reports.pdf import results
 from humbench_reports.pdf.details import Details
-from humbench_reports.plots import capture_plots
-from humbench_reports.run.requirements import by_requirement, tightest
-from humbench_reports.run.stored import StoredCaptures
+from humbench_reports.run.requirements import by_requirement
 
 NOT_STATED = "not stated"
-_MOST_PLOTS = 8
+DRAFT = "Nobody: this is a draft"
 _WORST_FIRST = ("error", "interrupted", "fail", "inconclusive", "pass")
+_REPEATED = {"first look": "A quick measurement was replaced by a longer one"}
 _OUTCOMES = {
     "pass": "All judged results are within their limits",
     "fail": "Not all results are within their limits",
@@ -83,11 +82,12 @@ def _failed_channels(records: Sequence[Record]) -> str:
 
 def content(runs: Sequence[Reported], details: Details, issued: datetime) -> dict[str, Any]:
     records = [run.record for run in runs]
-    verdict = min((record.verdict for record in records), key=_WORST_FIRST.index)
+    worst = min(runs, key=lambda run: _WORST_FIRST.index(run.record.verdict))
+    verdict = worst.record.verdict
     standard = records[0].settings.get("standard")
     method = standard["parts"][standard["part"]]["title"] if standard else None
     said = json.dumps([[record.id for record in records], details.model_dump(), issued.isoformat()])
-    sources = results.limit_sources(records)
+    sources = [words for record in records for words in formatting.limit_sources(record)]
     wet_reference = all(info.wet_reference for record in records for info in record.captures)
     sound_card = any(info.lowest_hz for record in records for info in record.captures)
     bench = _BENCH_WITH_SOUND_CARD if sound_card else _BENCH_WITHOUT_REFERENCE
@@ -100,7 +100,7 @@ def content(runs: Sequence[Reported], details: Details, issued: datetime) -> dic
         "verdict": verdict,
         "outcome": _OUTCOMES[verdict] + _failed_channels(records),
         "warnings": list(_warnings(runs)),
-        "second_hand": any(SECOND_HAND in words or UNVERIFIED in words for _, words in sources),
+        "second_hand": any(SECOND_HAND in words or UNVERIFIED in words for words in sources),
         "facts": [
             ["Customer", _distinct([details.customer, details.customer_contact])],
             ["Item", _setting(runs, "item", "description")],
@@ -121,17 +121,16 @@ def content(runs: Sequence[Reported], details: Details, issued: datetime) -> dic
         "bench": _BENCH if wet_reference else bench,
         "has_wiring": not sound_card,
         "wet_reference": wet_reference,
-        "tests": _tests(records),
+        "draft": DRAFT,
         "equipment": list(_equipment(records)),
         "conditions": _conditions(runs),
-        "units": [_unit(run) for run in runs],
+        "units": [_unit(run, with_plots=run is worst) for run in runs],
         "budgets": results.budgets(records),
-        "sources": sources,
+        "untested": results.untested_clauses(records, runs[0].folder),
         "departures": list(
             dict.fromkeys(s for run in runs for s in formatting.departures(run.record))
         ),
         "deviations": list(dict.fromkeys(_deviations(runs))),
-        "plots": list(_plots(runs)),
     }
 
 
@@ -150,15 +149,9 @@ def _warnings(runs: Sequence[Reported]) -> Iterator[str]:
         yield "UNFINISHED: a run in this report did not reach its end"
 
 
-def _tests(records: Sequence[Record]) -> list[list[str]]:
-    planned = {t.name: " ".join(t.description.split()) for r in records for t in r.planned}
-    return [[name.capitalize(), words] for name, words in sorted(planned.items())]
-
-
 def _equipment(records: Sequence[Record]) -> Iterator[list[str]]:
     seen = set()
     for record in records:
-        read_back = {each.role: each.settings for each in record.read_back}
         for found in record.instruments:
             if (key := (found.role, found.model, found.serial, found.part)) in seen:
                 continue
@@ -172,7 +165,6 @@ def _equipment(records: Sequence[Record]) -> Iterator[list[str]]:
                 found.serial,
                 certificate or "none stated",
                 "" if found.simulated else due or "",
-                "; ".join(f"{k}: {v}" for k, v in read_back.get(found.role, {}).items()),
             ]
 
 
@@ -194,7 +186,7 @@ def _conditions(runs: Sequence[Reported]) -> list[list[str]]:
     ]
 
 
-def _unit(run: Reported) -> dict[str, Any]:
+def _unit(run: Reported, with_plots: bool) -> dict[str, Any]:
     record, found = run.record, run.verification
     integrity = [["Run", record.id]]
     integrity += [[name, value] for name, value in record.hashes.items()]
@@ -212,12 +204,10 @@ def _unit(run: Reported) -> dict[str, Any]:
         "verdict": record.verdict,
         "reason": _distinct([record.reason, *record.errors]),
         "causes": [
-            f"{cause.name}: {cause.evidence}" for cause in record.causes if cause.name != "unknown"
+            cause.name.replace("-", " ") for cause in record.causes if cause.name != "unknown"
         ],
-        "groups": results.result_groups(record),
-        "controls": _distinct(
-            (f"{c.seen_uv:.2g} µV at the {c.when}" for c in record.controls), "none were made"
-        ),
+        "groups": results.result_groups(record, run.folder, with_plots),
+        "controls": " and the ".join(dict.fromkeys(control.when for control in record.controls)),
         "integrity": integrity,
         "signatures": signed,
     }
@@ -226,15 +216,9 @@ def _unit(run: Reported) -> dict[str, Any]:
 def _deviations(runs: Sequence[Reported]) -> Iterator[str]:
     for run in runs:
         record, who = run.record, f"{run.name}: " * (len(runs) > 1)
-        if standard := record.settings.get("standard"):
-            for left_out in standard["parts"][standard["part"]]["not_covered"]:
-                yield f"Not covered: {left_out}."
-            yield (
-                "Only the performance clauses listed are covered, on a sensor and not on complete"
-                " equipment. Safety, defibrillation, pacemaker and alarm clauses are not."
-            )
+        if record.settings.get("standard"):
             groups = by_requirement(record.measurements).items()
-            if added := [title for title, found in groups if not found[0].clause]:
+            if added := [title for title, found in groups if results.is_addition(found[0])]:
                 yield f"Added, and not in the standard: {_distinct(added)}."
         yield from (who + deviation.words for deviation in record.deviations)
         yield from (who + sentence for sentence in formatting.departures(record))
@@ -246,28 +230,7 @@ def _deviations(runs: Sequence[Reported]) -> Iterator[str]:
         if clipped:
             yield f"{who}The sensor overloaded in: {_distinct(by_requirement(clipped))}."
         for attempt in record.attempts[:10]:
-            yield f"{who}Done again ({attempt.kind}): {attempt.words}."
+            words = attempt.words.partition(". ")[0].replace("_", " ")
+            yield f"{who}{_REPEATED.get(attempt.kind, 'A step was repeated')}: {words}."
         if faults := (record.settings.get("virtual") or {}).get("faults"):
             yield f"{who}Faults put into the simulation: {', '.join(faults)}."
-
-
-def _plots(runs: Sequence[Reported]) -> Iterator[dict[str, str]]:
-    """Of the unit that fared worst: the capture behind each requirement's tightest result."""
-    run = min(runs, key=lambda run: _WORST_FIRST.index(run.record.verdict))
-    stored = StoredCaptures(run.folder, {info.name: info for info in run.record.captures})
-    groups = by_requirement(run.record.measurements).items()
-    chosen = sorted(
-        ((t, tightest(found)) for t, found in groups), key=lambda c: c[1].verdict != "fail"
-    )
-    drawn: set[str] = set()
-    for title, m in chosen:
-        if len(drawn) < _MOST_PLOTS and (view := stored.of(m)) and view.capture.name not in drawn:
-            drawn.add(view.capture.name)
-            plots = capture_plots(view, run.record.simulated)
-            for plot in (
-                plots
-                if len(groups) < 9 and m.name == "gain"
-                else [plots[-(not view.capture.drive)]]
-            ):
-                svg = plot.svg.replace('font-family="sans-serif"', 'font-family="DejaVu Sans"')
-                yield {"caption": f"{title}, {run.name}", "svg": svg}

@@ -31,6 +31,7 @@
 #show heading.where(level: 2): set block(above: 5mm, below: 2.5mm)
 #set table(stroke: (x, y) => (bottom: rule), inset: (x: 1.6mm, y: 1.45mm))
 #set table.cell(breakable: false)
+#let unbroken(words) = words.replace(regex("(\\d) "), found => found.captures.first() + "\u{a0}")
 #let pairs(rows, width: 42mm) = table(columns: (width, 1fr), ..rows.map(((name, value)) => (text(fill: grey, name), value)).flatten())
 
 #for name in d.attachments {
@@ -82,11 +83,12 @@
 #for sentence in d.departures.slice(0, calc.min(3, d.departures.len())) [#small[*#brief(sentence, 130)*] \ ]
 #if d.departures.len() > 3 [#small[*Section 6 has #(d.departures.len() - 3) more.*] \ ]
 #text(size: 7.3pt)[
-  The results relate only to the items tested, as received. Decision rule: #d.rule; see section 4.
+  The results relate only to the items tested, as received. Decision rule: #(d.rule + ";") see section 4.
+  #if d.untested.len() > 0 [*Section 5 lists the clauses that were not tested.*]
   #if d.deviations.len() > 0 [*Section 6 states deviations and exclusions.*]
   This report is supporting evidence. It is no statement of conformity with a standard, and claims
   neither accreditation nor compliance with 21 CFR Part 11.
-  #if d.second_hand [*Clause numbers and limits are second-hand, and have not all been confirmed against the standard;* see section 7.]
+  #if d.second_hand [*Clause numbers and limits are second-hand, and have not all been confirmed against the standard;* each requirement in section 3 names its source.]
   What is said of the item was supplied by the customer or the operator, and can affect the validity
   of the results. Reproduce this report only in full.
 ]
@@ -96,7 +98,7 @@
 #block(breakable: false, grid(
   columns: (1fr, 1.5fr),
   column-gutter: 10mm,
-  [#line(length: 100%, stroke: rule) #v(-1.5mm) #small[Authorised by] \ #if d.details.authorised_by == none [*Nobody: this is a draft*] else { d.details.authorised_by }],
+  [#line(length: 100%, stroke: rule) #v(-1.5mm) #small[Authorised by] \ #if d.details.authorised_by == none [*#d.draft*] else { d.details.authorised_by }],
   [#line(length: 100%, stroke: rule) #v(-1.5mm) #small[Signatures on the records] \ #if signatures.len() == 0 { text(fill: grey)[none] } else { signatures.slice(0, calc.min(3, signatures.len())).map(s => brief(s, 110)).join(linebreak()) }],
 ))
 #pagebreak()
@@ -106,13 +108,12 @@
 #if d.has_wiring {
   figure(image("wiring.svg", width: 100%, alt: "Wiring diagram"), caption: [The bench])
 }
-#if d.tests.len() > 0 { pairs(d.tests) }
 
 = Equipment and conditions
 #table(
   columns: (auto, 1.6fr, auto, 1fr, auto),
   head[Role][Instrument and firmware][Serial][Calibration][Due],
-  ..d.equipment.map(e => e.slice(0, 5) + if e.at(5) == "" { () } else { ([], table.cell(colspan: 4, small[Read back: #e.at(5)])) }).flatten(),
+  ..d.equipment.flatten(),
 )
 #pairs(d.conditions + d.facts.filter(((_, value)) => value.clusters().len() > 110) + (
   ("Sampling", if d.details.sampling == none [The items were tested as received; the laboratory did not sample.] else { d.details.sampling }),
@@ -120,24 +121,39 @@
 ))
 
 = Results
+#block(sticky: true, small[Mains levels are as the monitor read them. The phantom's signals are as the generator was set, peak to valley (p-v).])
 #for unit in d.units [
   == Unit #unit.name
   #block(sticky: true)[
-    #verdict(unit.verdict) #h(1mm) #unit.reason. Positive controls: #unit.controls.
+    #verdict(unit.verdict) #h(1mm) #unit.reason.
+    #if unit.controls != "" [The injected hum was shown to reach the phantom at the #unit.controls.]
     #if unit.causes.len() > 0 [Likely cause: #unit.causes.first().]
   ]
-  #table(
-    columns: (1fr, auto, auto, auto, auto),
-    align: (left, right, right, right, left),
-    head[Requirement and test][Result][± U][Limit][Verdict],
-    ..unit.groups.map(g => (
-      table.header(level: 2, repeat: false, table.cell(colspan: 5, fill: rgb("#f6f7fa"))[*#g.title* #h(2mm) #small(g.clause)]),
-      g.rows.map(r => ([#r.test #if r.note != "" [\ #small(r.note)]], r.result, r.uncertainty, r.limit, verdict(r.verdict))),
-      if g.more > 0 { table.cell(colspan: 5, small[#g.more more, none of them worse, are in the attached record.]) } else { () },
-    )).flatten(),
-  )
+  #for g in unit.groups {
+    block(sticky: true, above: 5mm, below: 1.5mm)[
+      #text(weight: "bold", fill: accent, g.title) #h(2mm) #g.clause
+      #if g.method != "" [\ #g.method]
+      #if g.sources.len() > 0 [\ #small[Source of the limit: #g.sources.join("; ")]]
+    ]
+    set text(size: 7.5pt)
+    block(sticky: g.plots.len() > 0 and g.rows.len() < 5, table(
+      columns: (0.9fr, 1.3fr, 1.3fr, auto, auto, auto, auto),
+      align: (left, left, left, right, right, right, left),
+      head[Quantity][Stimulus][Network][Result][± U][Limit][Verdict],
+      ..g.rows.map(r => (
+        r.test, unbroken(r.stimulus), unbroken(r.network), r.result, r.uncertainty, r.limit, verdict(r.verdict),
+        if r.note != "" { table.cell(colspan: 7, inset: (top: 0.8mm, left: 5mm), small[Note on the row above: #r.note]) } else { () },
+      )).flatten(),
+      ..if g.more > 0 { (table.cell(colspan: 7, small[#g.more more, none of them worse, are in the attached record.]),) } else { () },
+    ))
+    if g.plots.len() > 0 {
+      let width = if g.plots.len() > 1 { 1fr } else { 58% }
+      block(breakable: false, above: 2mm, grid(columns: g.plots.map(_ => width), gutter: 4mm,
+        ..g.plots.map(svg => image(bytes(svg), format: "svg", width: 100%, alt: "Plot for " + g.title))))
+    }
+  }
 ]
-#small[A result with ≥ or ≤ rests on the noise floor. U is the expanded uncertainty, in the result's unit.]
+#small[A result with ≥ or ≤ rests on the noise floor. U is the expanded uncertainty, in the result's unit. A plot shows the capture behind the result that is nearest its limit, for the unit that fared worst.]
 
 = Uncertainty and decision rule
 Uncertainties are combined to first order as in the GUM, and expanded with k = 2 for about 95 %
@@ -158,10 +174,11 @@ The decision rule is #d.rule.
 ).at(d.rule_kind)
 A result on a limit is inside it, and one that has no value fails.
 
-= Plots
-#if d.plots.len() == 0 [There is no capture to draw.] else {
-  grid(columns: (1fr, 1fr), gutter: 4mm, ..d.plots.map(p => figure(image(bytes(p.svg), format: "svg", width: 100%, alt: p.caption), caption: text(size: 7.3pt, brief(p.caption, 100)), gap: 0.5mm)))
-}
+= Clauses not tested
+#if d.untested.len() == 0 [The plan applies no standard.] else [
+  #pairs(d.untested, width: 85mm)
+  #small[This list was made without the standard's text, and may be incomplete.]
+]
 
 = Deviations, additions and exclusions
 #if d.deviations.len() == 0 [None.] else { list(..d.deviations) }
@@ -170,9 +187,6 @@ A result on a limit is inside it, and one that has no value fails.
   == Opinions and interpretations
   #d.details.opinion
 ]
-
-= Sources of the limits
-#if d.sources.len() == 0 [No limit was applied.] else { pairs(d.sources, width: 48mm) }
 
 = Records
 Each run's record and seal are attached to this file. `humbench verify` checks a run folder against

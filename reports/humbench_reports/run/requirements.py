@@ -31,8 +31,10 @@ def tightest(measurements: Sequence[Judged]) -> Judged:
     def room(m: Judged) -> float:
         sides = [(m.value - m.low, m.low)] if m.low is not None else []
         sides += [(m.high - m.value, m.high)] if m.high is not None else []
+        width = m.high - m.low if m.low is not None and m.high is not None else 0.0
         scaled = (
-            gap / (8.7 if m.unit.startswith("dB") else abs(limit) or 1) for gap, limit in sides
+            gap / (8.7 if m.unit.startswith("dB") else width or abs(limit) or 1)
+            for gap, limit in sides
         )
         return min(scaled, default=math.inf)
 

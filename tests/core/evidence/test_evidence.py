@@ -199,6 +199,17 @@ def test_pdfsig_accepts_the_signature(run, made, humbench, key, tmp_path, progra
     assert "not a report of" in humbench("sign", made["pass"], *signing, "--pdf=a.pdf").err
 
 
+def test_a_draft_is_not_approved_and_nothing_is_signed(run, humbench, key, tmp_path):
+    signing, _ = key("Release key")
+    assert humbench("report", run, "--pdf=a.pdf").status == 0
+    before = (tmp_path / "a.pdf").read_bytes()
+    for meaning in ([], ["--meaning=Authorised for release"]):
+        done = humbench("sign", run, *signing, "--pdf=a.pdf", *meaning)
+        assert (done.status, "authorised_by" in done.err) == (2, True)
+    assert ((tmp_path / "a.pdf").read_bytes(), verify(run).signatures) == (before, [])
+    assert humbench("sign", *signing, "--pdf=a.pdf", "--meaning=reviewed").status == 0
+
+
 @pytest.mark.parametrize("kept", KEPT, ids=lambda path: path.name)
 def test_a_run_of_each_format_still_verifies_and_renders(kept, humbench, tmp_path, pages):
     run = shutil.copytree(kept, tmp_path / "run")
