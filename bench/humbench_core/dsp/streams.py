@@ -104,7 +104,7 @@ def slipped_samples(volts: Floats, period: float, rate_hz: float) -> int:
     total, until = 0, -1.0
     for start in slips:
         if start > until:
-            until = start + period
+            until = start + period + block
             total += max(count for at, count in slips.items() if start <= at <= until)
     return total
 

@@ -145,7 +145,8 @@ def sign_seal(folder: Path, signer: Any, meaning: str) -> Path:
 
 
 def sign_pdf(pdf: bytes, signer: Any, meaning: str) -> bytes:
-    writer = IncrementalPdfFileWriter(io.BytesIO(pdf))
+    # PDF/A wants each added object to begin on a new line.
+    writer = IncrementalPdfFileWriter(io.BytesIO(pdf if pdf.endswith(b"\n") else pdf + b"\n"))
     taken = len(writer.prev.embedded_signatures)
     about = signers.PdfSignatureMetadata(
         field_name=f"Signature{taken + 1}",

@@ -16,7 +16,8 @@ from humbench_core.dsp.beats import r_peak_times_s
 from humbench_core.dsp.lines import fitted_lines
 from humbench_core.errors import BenchError
 from humbench_core.measurements.capture import Capture
-from humbench_core.measurements.measurement import UNITS, Measurement
+from humbench_core.measurements.measurement import Measurement
+from humbench_core.measurements.of_capture import measured
 from humbench_core.measurements.recipes import method
 from humbench_core.measurements.uncertainty import NOISE, STATED, Budget
 from humbench_core.signals.waveform import Waveform
@@ -26,21 +27,6 @@ _LEAST_RISE = 1.5
 # The detector's filters reach this far from each end of a capture.
 _EDGE_S = 0.5
 _LEAST_LIKENESS = 0.5
-
-
-def _measured(
-    name: str, capture: Capture, value: float, budget: Budget, note: str = ""
-) -> Measurement:
-    return Measurement(
-        name,
-        value,
-        UNITS[name],
-        capture.taken_under,
-        budget=budget,
-        overloaded=capture.clipped,
-        note=note,
-        captures=(capture.name,),
-    )
 
 
 def _at_the_input_mv(capture: Capture) -> Floats:
@@ -61,7 +47,7 @@ def motion_artifact(shaken: Capture, still: Capture) -> Measurement:
     relative = Budget(shaken.accuracy.sensor) - shaken.gain.budget(shaken.accuracy)
     budget = relative * value + {NOISE: float(np.diff(resting_mv).std())}
     note = "shaking takes the output to its rails" if shaken.clipped else shaken.gain.problem
-    found = _measured("motion_artifact", shaken, value, budget, note)
+    found = measured("motion_artifact", shaken, value, budget, note)
     found = replace(found, captures=(shaken.name, still.name))
     if not math.isnan(value) and moving_mv.std() < _LEAST_RISE * resting_mv.std():
         note = "the output is as quiet shaken as at rest; check that the shaker moves the sensor"
@@ -81,7 +67,7 @@ def step_recovery(capture: Capture, before: Capture, within_mv: float) -> Measur
     seconds = (outside[-1] + len(cycle)) / capture.rate_hz if len(outside) else 0.0
     value = math.nan if capture.gain.problem else max(0.0, float(seconds) - capture.delay_s)
     # The capture starts within a relay change and a DAQ start of the step.
-    found = _measured("recovery_time", capture, value, Budget({STATED: 0.05}), capture.gain.problem)
+    found = measured("recovery_time", capture, value, Budget({STATED: 0.05}), capture.gain.problem)
     found = replace(found, captures=(capture.name, before.name))
     if not (len(outside) or capture.gain.problem):
         note = "the output shows no step; check the relay and the cell that make it"
@@ -155,4 +141,4 @@ def beat_detection(
         ),
         ("heart_rate_error", error_bpm, ""),
     )
-    return [_measured(name, capture, value, Budget({}), note) for name, value, note in results]
+    return [measured(name, capture, value, Budget({}), note) for name, value, note in results]

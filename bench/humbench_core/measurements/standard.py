@@ -10,8 +10,9 @@ from humbench_core.arrays import Floats
 from humbench_core.dsp.clipping import flat_ends
 from humbench_core.dsp.lines import SpectralLine, fit_lines
 from humbench_core.measurements.capture import Capture
-from humbench_core.measurements.measurement import UNITS, Measurement, decibels
+from humbench_core.measurements.measurement import Measurement, decibels
 from humbench_core.measurements.noise import WINDOW_S, room_span
+from humbench_core.measurements.of_capture import measured
 from humbench_core.measurements.quantities import mains_rejection
 from humbench_core.measurements.recipes import method
 from humbench_core.measurements.response import gain
@@ -26,21 +27,6 @@ from humbench_core.signals.periodic import IMPULSE_EVERY_S, IMPULSE_S
 
 _LEAST_SWING_V, _STILL_SHARE = 0.2, 0.01
 _EDGE_S, _BASELINE_S, _SLOPE_S = 0.02, 0.04, 0.2
-
-
-def _measured(
-    name: str, capture: Capture, value: float, budget: Budget, note: str = ""
-) -> Measurement:
-    return Measurement(
-        name,
-        value,
-        UNITS[name],
-        capture.taken_under,
-        budget=budget,
-        overloaded=capture.clipped,
-        note=note,
-        captures=(capture.name,),
-    )
 
 
 def _referred(capture: Capture) -> tuple[Floats, Budget]:
@@ -80,7 +66,7 @@ def impedance_loss(behind: Capture, direct: Capture) -> Measurement:
     with_network, without = gain(behind), gain(direct)
     ratio = 10 ** ((with_network.value - without.value) / 20)
     budget = (with_network.terms - without.terms) * (-100 * ratio * math.log(10) / 20)
-    found = _measured("impedance_loss", behind, 100 * (1 - ratio), budget)
+    found = measured("impedance_loss", behind, 100 * (1 - ratio), budget)
     note = with_network.note or without.note
     return replace(found, note=note, captures=(behind.name, direct.name))
 
@@ -104,7 +90,7 @@ def sine_response(capture: Capture, middle: Capture) -> Measurement:
     invalid = capture.clipped or middle.clipped or not other.detected
     value = math.nan if invalid else 100 * ours / theirs
     note = "a tone is clipped or lost" if invalid else ""
-    found = _measured("sine_response", capture, value, Budget(relative) * value, note)
+    found = measured("sine_response", capture, value, Budget(relative) * value, note)
     bound = None if line.detected or invalid else "upper"
     return replace(found, bound=bound, captures=(capture.name, middle.name))  # type: ignore[arg-type]
 
@@ -124,7 +110,7 @@ def amplitude_error(capture: Capture, nominal_gain: float | None = None) -> Meas
     if nominal_gain is None:
         relative -= capture.gain.budget(capture.accuracy)
     budget = relative * ratio + {SCATTER: float(ratios.std(ddof=1)) / math.sqrt(len(ratios))}
-    return _measured(
+    return measured(
         "amplitude_error", capture, 100 * (ratio - 1), budget * 100, capture.gain.problem
     )
 
@@ -140,7 +126,7 @@ def noise_peak_to_valley(capture: Capture, spared: int = 0) -> Measurement:
     spans_uv = 1e6 * np.sort(np.ptp(volts[: len(volts) // size * size].reshape(-1, size), axis=1))
     value = math.nan if capture.clipped else float(spans_uv[-1 - spared])
     note = "the sensor's output is clipped" if capture.clipped else ""
-    return _measured(
+    return measured(
         "noise_peak_to_valley", capture, value, relative * value + room_span(capture) * 1e6, note
     )
 
@@ -178,7 +164,7 @@ def impulse_response(capture: Capture) -> list[Measurement]:
     means, errors = np.abs(np.mean(rows, axis=0)), np.std(rows, axis=0, ddof=1) / len(rows) ** 0.5
     note = "the sensor's output is clipped" if capture.clipped else ""
     return [
-        _measured(
+        measured(
             name, capture, math.nan if note else mean, relative * mean + {SCATTER: error}, note
         )
         for name, mean, error in zip(_IMPULSE, means.tolist(), errors.tolist(), strict=True)
@@ -202,7 +188,7 @@ def recovery_time(capture: Capture, linear_v: float) -> Measurement:
     )
     seconds = (outside[-1] + 1) / capture.rate_hz - capture.delay_s if len(outside) else 0.0
     # The capture starts within a relay change and a DAQ start of the step.
-    found = _measured("recovery_time", capture, max(0.0, float(seconds)), Budget({STATED: 0.05}))
+    found = measured("recovery_time", capture, max(0.0, float(seconds)), Budget({STATED: 0.05}))
     never = seconds + capture.delay_s > 0.9 * capture.seconds
     return replace(found, bound="lower" if never else None)
 
