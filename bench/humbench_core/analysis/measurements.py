@@ -42,7 +42,7 @@ def no_levels(found: ChannelAnalysis, plan: Plan, stated: DeclaredSetup) -> str:
         return "a level needs the sensor's gain and the mains drive; state --gain and --drive"
     if found.channel.unit not in VOLTS:
         return "a level needs samples in volts; see --unit"
-    if hum.line and abs(hum.line.frequency_hz - mains_hz) > 2:
+    if hum.mains_hz and abs((hum.line.frequency_hz if hum.line else hum.mains_hz) - mains_hz) > 2:
         return f"its hum is at {hum.mains_hz} Hz, and the plan's mains.frequency_hz is {mains_hz:g}"
     long_enough = found.channel.seconds * (1 - found.gap_share) >= SHORTEST_S
     if not (hum.spectrum and long_enough and (hum.line or hum.spectrum.peak(mains_hz))):
@@ -87,7 +87,7 @@ def measurements(
 
 def _noise(band: Band) -> Budget:
     """As if all of the band's noise lay on the line, which overstates it for a long record."""
-    return Budget({NOISE: band.floor_rms / band.at_most / math.sqrt(2)})
+    return Budget({NOISE: math.hypot(band.floor_rms, band.comb_rms) / band.at_most / math.sqrt(2)})
 
 
 def _levels(found: ChannelAnalysis, plan: Plan, stated: DeclaredSetup) -> Iterator[Measurement]:
@@ -125,7 +125,7 @@ def _levels(found: ChannelAnalysis, plan: Plan, stated: DeclaredSetup) -> Iterat
         floor=None,
         budget=fundamental.terms * -1,
     )
-    bands = hum.harmonics if hum.line else harmonics(hum.spectrum, plan.mains.frequency_hz)
+    bands = hum.harmonics or harmonics(hum.spectrum, plan.mains.frequency_hz)
     for order, band in bands.items():
         if order <= plan.highest_harmonic:
             yield level("harmonic_level", band, harmonic=order)

@@ -10,6 +10,10 @@ from humbench_core.dsp.periodogram import Band, Periodogram, periodogram
 
 MAINS_HZ = (50, 60)
 SHORTEST_S = 1.0
+# A rectifier's hum has only even harmonics, and a recorder's notch leaves all but the first.
+_TELLING_HARMONICS = (2, 3)
+# They are four more places where noise could pass for hum, so they need more proof.
+_HARMONIC_ALONE_DB = 15.0
 _HIGHEST_ORDER, _MAX_WINDOWS = 40, 120
 
 
@@ -17,7 +21,8 @@ _HIGHEST_ORDER, _MAX_WINDOWS = 40, 120
 class Hum:
     """The hum that was found in a signal.
 
-    `mains_hz` is 50 or 60, or None if there is no hum. `note` says what could not be searched for.
+    `mains_hz` is 50 or 60, or None if there is no hum. `line` is the fundamental, which is None if
+    only harmonics show. `note` says what could not be searched for.
     `harmonics` holds every order from 2 up, whether detected or not. `track` holds the time in
     seconds and the mains line, for each window in which that line stands above the noise.
     """
@@ -37,7 +42,7 @@ class Hum:
 
 
 def find_hum(samples: Floats, rate_hz: float) -> Hum:
-    """The stronger of the lines near 50 and 60 Hz that stand 10 dB over the floor beside them."""
+    """The mains, 50 or 60 Hz, that has the strongest of the low lines that stand out."""
     check_positive(rate_hz=rate_hz)
     good = np.isfinite(samples)
     if not good.any():
@@ -53,10 +58,22 @@ def find_hum(samples: Floats, rate_hz: float) -> Hum:
     lines = {mains_hz: spectrum.peak(mains_hz) for mains_hz in MAINS_HZ}
     unseen = " and ".join(str(mains_hz) for mains_hz, line in lines.items() if line is None)
     note = unseen and f"{unseen} Hz cannot be seen at {rate_hz:g} S/s: at or above Nyquist"
-    found = [(hz, line) for hz, line in lines.items() if line and line.detected]
+    candidates = {(mains_hz, 1): line for mains_hz, line in lines.items()} | {
+        (mains_hz, order): spectrum.peak(order * mains_hz)
+        for mains_hz in MAINS_HZ
+        for order in _TELLING_HARMONICS
+    }
+    found = {
+        (mains_hz, order): band
+        for (mains_hz, order), band in candidates.items()
+        if band and band.detected and (order == 1 or band.over_floor_db >= _HARMONIC_ALONE_DB)
+    }
     if not found:
         return Hum(note=note, spectrum=spectrum)
-    mains_hz, line = max(found, key=lambda pair: pair[1].rms)
+    mains_hz, order = max(found, key=lambda key: found[key].rms)
+    if (line := found.get((mains_hz, 1))) is None:
+        bands = harmonics(spectrum, found[mains_hz, order].frequency_hz / order)
+        return Hum(mains_hz, harmonics=bands, note=note, spectrum=spectrum)
     hum = Hum(
         mains_hz, line, track=_track(samples, rate_hz, mains_hz), note=note, spectrum=spectrum
     )

@@ -10,6 +10,8 @@ from humbench_core.arrays import Floats
 
 DETECTION_DB = 10.0
 _SEARCH_HZ, _HALF_BAND_HZ = 1.2, 0.5
+# How far a line must stand over a comb, and the widest comb: that of 300 beats a minute.
+_OVER_COMB, _COMB_HZ = 2.0, 5.0
 _LONGEST = 1 << 21
 # Below this share of the signal's rms a line is rounding error.
 _RESOLUTION = 1e-10
@@ -17,13 +19,18 @@ _RESOLUTION = 1e-10
 
 @dataclass(frozen=True)
 class Band:
-    """One spectral line: its rms above the noise floor, and the floor's rms in `bandwidth_hz`."""
+    """One spectral line: its rms above the noise floor, and the floor's rms in `bandwidth_hz`.
+
+    `comb_rms` is the size of the lines on both sides of it. A patient simulator's ECG is periodic,
+    so it has a line at every multiple of the heart rate, and one of them may lie here.
+    """
 
     frequency_hz: float
     rms: float
     floor_rms: float
     bandwidth_hz: float
     is_peak: bool = True
+    comb_rms: float = 0.0
 
     @property
     def over_floor_db(self) -> float:
@@ -31,12 +38,15 @@ class Band:
 
     @property
     def detected(self) -> bool:
-        return self.is_peak and self.over_floor_db >= DETECTION_DB
+        alone = self.rms > _OVER_COMB * self.comb_rms
+        return self.is_peak and alone and self.over_floor_db >= DETECTION_DB
 
     @property
     def at_most(self) -> float:
         """The line, or the smallest that would have been detected."""
-        return max(self.rms, self.floor_rms * math.sqrt(10 ** (DETECTION_DB / 10) - 1))
+        # A line of the comb may have cancelled as much of the hum.
+        hidden = 0.0 if self.detected else self.comb_rms
+        return max(self.rms + hidden, self.floor_rms * math.sqrt(10 ** (DETECTION_DB / 10) - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +90,26 @@ class Periodogram:
         line = max(float(inside.mean()) - floor, 0.0) * width_hz / kept
         # The skirt of a tone nearby is highest at an edge of the band.
         is_peak = 0 < int(np.argmax(inside)) < len(inside) - 1
-        return Band(hz, math.sqrt(line), math.sqrt(floor * width_hz / kept), width_hz, is_peak)
+        comb = self._comb_density(hz, half_hz, floor) * width_hz / kept
+        floor_rms = math.sqrt(floor * width_hz / kept)
+        return Band(hz, math.sqrt(line), floor_rms, width_hz, is_peak, math.sqrt(comb))
+
+    def _comb_density(self, hz: float, half_hz: float, floor: float) -> float:
+        """The geometric mean of the strongest band on each side, if these are more than noise."""
+        width, far_hz = max(1, round(2 * half_hz / self.step_hz)), 2 * half_hz + _COMB_HZ
+        strongest = []
+        for side in (
+            self.between(hz - far_hz, hz - half_hz),
+            self.between(hz + half_hz, hz + far_hz),
+        ):
+            sums = np.cumsum(np.append(0, self.density[side]))
+            if len(sums) > width:
+                strongest.append(
+                    max(float((sums[width:] - sums[:-width]).max()) / width - floor, 0)
+                )
+        comb = math.sqrt(strongest[0] * strongest[-1]) if strongest else 0.0
+        # Noise alone has bands this far above its median.
+        return comb if comb > floor * (0.5 + 5 / math.sqrt(2 * half_hz * self.seconds)) else 0.0
 
     def peak(self, near_hz: float) -> Band | None:
         """The strongest line within about 1 Hz."""

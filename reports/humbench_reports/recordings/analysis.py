@@ -11,6 +11,7 @@ from rich.text import Text
 from humbench_core.analysis.channels import ChannelAnalysis
 from humbench_core.analysis.filter_comparison import FilterComparison, FilterResult
 from humbench_core.analysis.summary import Analysis
+from humbench_core.dsp.hum import Hum
 from humbench_reports.recordings.analysis_plots import channel_plots
 from humbench_reports.templating import render
 
@@ -99,13 +100,21 @@ def _amount(value: float | None, unit: str | None) -> str:
     return f"{digits} {unit or ''}".strip()
 
 
+def _mains(hum: Hum) -> str:
+    if hum.line:
+        return f"{hum.line.frequency_hz:.2f} Hz"
+    if hum.mains_hz:
+        return f"{hum.mains_hz} Hz, harmonics only"
+    # Where a line could not be looked for, "none" would claim too much.
+    return "unknown" if hum.note else "none"
+
+
 def _channel_row(found: ChannelAnalysis) -> tuple[str, ...]:
     hum, line, unit = found.hum, found.hum.line, found.channel.unit
     orders = [str(order) for order, band in hum.harmonics.items() if band.detected]
     return (
         found.channel.name,
-        # Where a line could not be looked for, "none" would claim too much.
-        f"{line.frequency_hz:.2f} Hz" if line else "unknown" if hum.note else "none",
+        _mains(hum),
         _amount(line.rms if line else None, unit),
         "–" if hum.drift_hz is None else f"{hum.drift_hz:.2f} Hz",
         " ".join(orders[:5]) + "…" * (len(orders) > 5) or "–",

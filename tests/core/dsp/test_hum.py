@@ -58,3 +58,24 @@ def test_noise_density_and_clipping():
     assert found.clipped_share == 0
     clipped = analyse_channel(Channel("a", None, 1000, np.minimum(samples, 101)))
     assert clipped.clipped_share == pytest.approx(np.mean(samples >= 101), abs=0.01)
+
+
+@pytest.mark.parametrize("beats_a_minute", [30, 60, 75, 120, 200, 300])
+def test_a_patient_simulators_heartbeat_is_not_hum_and_does_not_hide_hum(beats_a_minute):
+    t = np.arange(10_000) / 500
+    since_s = t % (60 / beats_a_minute)
+    ecg = np.clip(1 - abs(since_s - 0.1) / 0.013, 0, 1)
+    ecg += 1e-4 * np.random.default_rng(2).standard_normal(t.size)
+    assert find_hum(ecg, 500).mains_hz is None
+    for hz in (50, 60.2):
+        hum = find_hum(ecg + 0.3 * np.sqrt(2) * np.sin(2 * np.pi * hz * t), 500)
+        assert (hum.mains_hz, hum.line.rms) == (round(hz), pytest.approx(0.3, rel=0.1))
+        assert not any(band.detected for band in hum.harmonics.values())
+
+
+@pytest.mark.parametrize(("hz", "orders"), [(50, (2, 4)), (60, (2, 4, 6)), (50, (3, 5))])
+def test_harmonics_alone_name_the_mains(hz, orders):
+    t = np.arange(8000) / 1000
+    hum = find_hum(record(0, 8) + sum(np.sin(2 * np.pi * k * hz * t) / k for k in orders), 1000)
+    assert (hum.mains_hz, hum.line) == (hz, None)
+    assert {order for order, band in hum.harmonics.items() if band.detected} == {*orders}
