@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from humbench_core.analysis.channels import ChannelAnalysis, analyse_channel
 from humbench_core.analysis.filter_comparison import FilterComparison, compare
 from humbench_core.errors import InputError
+from humbench_core.progress import report_progress
 from humbench_core.recordings import Recording
 
 
@@ -41,14 +42,17 @@ def analyse(
     noise = None
     if noise_reference is not None:
         noise = recording.channel(noise_reference, "--noise-reference")
-    found = {c: analyse_channel(c) for c in recording.channels if c in chosen or c is theirs}
+    wanted, found = [c for c in recording.channels if c in chosen or c is theirs], {}
+    for channel in wanted:
+        found[channel] = analyse_channel(channel)
+        report_progress(len(found) / len(wanted))
     sensors = [each for channel, each in found.items() if channel not in (theirs, noise)]
     if not sensors:
         raise InputError("--reference: no other channel is left to set against it; see --channel")
     comparisons = {}
     for each in sensors if theirs else ():
         assert theirs is not None
-        hum = next((f.hum for f in (each, *found.values()) if f.hum.line), each.hum)
+        hum = next((f.hum for f in (each, *found.values()) if f.hum.mains_hz), each.hum)
         mains_hz = hum.mains_hz or usual_hz
         line_hz = hum.line.frequency_hz if hum.line else mains_hz
         comparisons[each.channel.name] = compare(each.channel, theirs, noise, mains_hz, line_hz)

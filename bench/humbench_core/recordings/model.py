@@ -3,9 +3,10 @@
 import math
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from humbench_core.arrays import Floats
+from humbench_core.arrays import Floats, Samples
 from humbench_core.errors import InputError, suggest
 from humbench_core.recordings.units import SECONDS, normalise_unit
 
@@ -52,11 +53,16 @@ class Channel:
     name: str
     unit: str | None
     rate_hz: float
-    samples: Floats
+    source: Samples
+
+    @cached_property
+    def samples(self) -> Floats:
+        """All of them, in memory. To work in blocks, take slices of `source`."""
+        return self.source[:]
 
     @property
     def seconds(self) -> float:
-        return len(self.samples) / self.rate_hz
+        return len(self.source) / self.rate_hz
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from humbench_core.errors import InputError
+from humbench_core.recordings.columns import Column
 from humbench_core.recordings.model import UNSTATED, ReadOptions, Recording
 from humbench_core.recordings.size_limits import MAX_BYTES, check_held, check_size
 from humbench_core.recordings.third_party import library
-from humbench_core.recordings.timing import Column, timed
+from humbench_core.recordings.timing import timed
 from humbench_core.recordings.units import unit_in_name
 
 _CAPTURE_CHANNELS, _CAPTURE_STRETCHES = {"sensor", "reference"}, {"before", "mains_alone", "after"}

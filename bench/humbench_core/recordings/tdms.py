@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from humbench_core.recordings.columns import Column
 from humbench_core.recordings.model import UNSTATED, Channel, ReadOptions, Recording
 from humbench_core.recordings.size_limits import check_held, check_size
 from humbench_core.recordings.third_party import library
-from humbench_core.recordings.timing import Column, timed
+from humbench_core.recordings.timing import timed
 from humbench_core.recordings.units import SECONDS, unit_in_name
 
 _LEAD_IN, _BIG_ENDIAN, _UNFINISHED = 28, 1 << 6, 2**64 - 1

@@ -28,7 +28,7 @@ def library(name: str, path: Path, what: str) -> Iterator[tuple[Any, list[str]]]
         with warnings.catch_warnings(action="ignore"):
             module = importlib.import_module(name)
     except ImportError:
-        raise missing_extra("recordings", f"{path}: reading this {what}") from None
+        raise missing_extra("recordings", f"{path}: this {what}") from None
     notes: list[str] = []
     # They print through handlers of their own, which would break a one-line message.
     names = [each for each in logging.root.manager.loggerDict if each.split(".")[0] == name]

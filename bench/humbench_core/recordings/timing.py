@@ -1,84 +1,134 @@
-"""Telling time and counter columns from signals, and finding the rate and the gaps from them."""
+"""Gives each signal of a table its rate and its gaps, from the time and counter columns."""
 
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from humbench_core.arrays import Floats
 from humbench_core.errors import InputError
-from humbench_core.recordings.model import Channel, ReadOptions
+from humbench_core.recordings.columns import Column, Roles, roles_of, side_by_side
+from humbench_core.recordings.model import UNSTATED, Channel, ReadOptions
 from humbench_core.recordings.size_limits import check_gaps
-from humbench_core.recordings.units import SECONDS, VOLTS, normalise_unit
+from humbench_core.recordings.time_grid import arrival_grid, counted, even_grid
+from humbench_core.recordings.units import SECONDS
 
-_TIME = re.compile(
-    r"(?i)(elapsed|relative|unix|epoch)?[ _]?(t|time ?(stamps?)?|times|x[-_]axis|x_value|zeit|temps"
-    r"|tiempo|tempo|s|ms|min|secs?|(milli|micro)?seconds?|millis|micros|millisec)([ _/(\[].*)?"
-)
-_COUNTER = re.compile(
-    r"(?i)#|n|nr|no\.?|idx|index|counter|nseq|seq(uence)?|row|unnamed: 0"
-    r"|samples?[ _]?(#|no\.?|nr|num(ber)?|index|count(er)?)?"
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One column of a table. `clock` is true if it was written as times of day."""
-
-    name: str
-    unit: str | None
-    values: Floats
-    clock: bool = False
-
-    @property
-    def seconds_each(self) -> float | None:
-        return SECONDS.get((normalise_unit(self.unit) or self.name).lower())
-
-    @property
-    def called_time(self) -> bool:
-        # "T (V)" is a signal, and so is one in microsiemens.
-        if normalise_unit(self.unit) in (*VOLTS, "uS", "µS"):
-            return False
-        return self.clock or bool(_TIME.fullmatch(self.name))
-
-
-def is_axis_name(name: str) -> bool:
-    return bool(_TIME.fullmatch(name) or _COUNTER.fullmatch(name)) or name in ("X", "x")
+# The years 2001 to 2096, in seconds since 1970.
+_UNIX_TIME_S = (1e9, 4e9)
+# A column with a value in fewer of the rows than this holds events, such as a heart rate.
+_OCCASIONAL = 0.02
 
 
 def timed(
     path: Path, columns: Sequence[Column], stated_hz: float, options: ReadOptions, notes: list[str]
 ) -> tuple[Channel, ...]:
-    """The signals among the columns, with NaN where the times show that rows are missing."""
-    times, counters, signals = _sorted(columns)
+    """The signals among the columns, each at its own rate, with NaN where rows are missing.
+
+    A column that holds only occasional values comes back with no samples.
+    """
+    tables = side_by_side(columns)
+    stated_hz = stated_hz if len(tables) == 1 else UNSTATED
+    return tuple(
+        channel
+        for table in tables
+        for channel in _streams(path, roles_of(table, notes), stated_hz, options, notes)
+    )
+
+
+def _streams(
+    path: Path, roles: Roles, stated_hz: float, options: ReadOptions, notes: list[str]
+) -> list[Channel]:
+    """Signals may take turns in the rows, or a slow one may have a value in every nth row."""
+    if options.time_unit and not roles.times:
+        roles = Roles(roles.counters[:1], roles.counters[1:], roles.signals)
+    scattered = [column for column in roles.signals if _is_scattered(column)]
+    found: dict[Column, Channel] = {}
+    for column in scattered:
+        if len(column.numbers) < _OCCASIONAL * len(column.values) and len(roles.signals) > 1:
+            notes.append(f"{column.name!r} has only occasional values, and is left out")
+            found[column] = Channel(column.name, column.unit, UNSTATED, np.empty(0))
+    interleaved = bool(scattered and roles.times) and not any(map(_ticks_each_row, roles.times))
+    if interleaved and not any(column.filled.mean() > 0.999 for column in roles.signals):
+        for column in (each for each in roles.signals if each not in found):
+            rows = column.filled
+            if len(column.numbers) < 2:
+                found[column] = Channel(column.name, column.unit, UNSTATED, np.empty(0))
+                continue
+            own = Roles([time.rows(rows) for time in roles.times], [], [column.rows(rows)])
+            (found[column],) = _one_stream(path, own, UNSTATED, options, notes)
+    elif rest := [column for column in roles.signals if column not in found]:
+        channels = _one_stream(path, replace(roles, signals=rest), stated_hz, options, notes)
+        for column, channel in zip(rest, channels, strict=True):
+            found[column] = _at_own_rate(channel, options) if column in scattered else channel
+    return [found[column] for column in roles.signals]
+
+
+def _is_scattered(column: Column) -> bool:
+    """Whether its values lie in many short runs of rows, unlike those of a signal with gaps."""
+    runs = np.count_nonzero(column.filled[1:] > column.filled[:-1])
+    return bool(runs > max(3, 0.02 * len(column.numbers)))
+
+
+def _ticks_each_row(time: Column) -> bool:
+    """Whether the rows themselves are evenly spaced, which those of mixed streams are not."""
+    steps = np.diff(time.numbers)
+    usual = float(np.median(steps)) if len(steps) else 0.0
+    return usual > 0 and bool(np.mean(np.abs(steps / usual - 1) < 0.4) > 0.99)
+
+
+def _at_own_rate(channel: Channel, options: ReadOptions) -> Channel:
+    """Without its empty rows, if it is a slower signal that has a value in every nth."""
+    rows = np.flatnonzero(np.isfinite(channel.samples))
+    grid = even_grid(rows.astype(np.float64))
+    if grid is None or grid.step < 1.99:
+        return channel
+    apart = round(grid.step) if abs(grid.step / round(grid.step) - 1) <= grid.slack else grid.step
+    samples = np.full(int(grid.places[-1]) + 1, np.nan)
+    samples[grid.places.astype(np.intp)] = channel.samples[rows]
+    return replace(channel, rate_hz=(options.rate_hz or channel.rate_hz) / apart, source=samples)
+
+
+def _one_stream(
+    path: Path, roles: Roles, stated_hz: float, options: ReadOptions, notes: list[str]
+) -> list[Channel]:
     known_hz = options.rate_hz or stated_hz
     rate_hz, places, problem = stated_hz, None, ""
-    for time in sorted(times, key=lambda column: (column.seconds_each is None, column.clock)):
-        rows = np.flatnonzero(np.isfinite(time.values))
-        grid = _grid(time.values[rows]) if len(rows) > 1 else None
+    times = sorted(roles.times, key=lambda column: (column.seconds_each is None, column.clock))
+    for time, as_arrivals in [(time, late) for late in (False, True) for time in times]:
+        doubts: list[str] = []
+        each_s = _seconds_each(time, known_hz, options, doubts) if len(time.numbers) > 1 else None
+        if as_arrivals:
+            grid = arrival_grid(time.numbers * each_s) if each_s else None
+            each_s = 1.0
+            doubts.append(
+                f"{time.name!r} is uneven, and is taken as the time of arrival; a loss of under"
+                " 0.1 s may not show"
+            )
+        else:
+            grid = even_grid(time.numbers) if len(time.numbers) > 1 else None
         if grid is None:
-            problem = f"{time.name!r} does not rise in even steps"
+            problem = problem or f"{time.name!r} does not rise in even steps"
             continue
-        step, found, slack = grid
         # A few rows with no time are fillers. Where many have none, the times are for blocks.
-        if len(rows) < 0.9 * len(time.values):
+        if len(time.numbers) < 0.9 * len(time.values):
             problem = f"{time.name!r} is empty in many rows"
             continue
-        places, problem = np.full(len(time.values), -1.0), ""
-        places[rows] = found
-        each_s = _seconds_each(time, known_hz, options, notes)
+        places, problem = grid.places, ""
+        if not time.filled.all():
+            places = np.full(len(time.values), -1.0)
+            places[time.filled] = grid.places
+        notes += doubts
         if each_s is None:
             problem = f"{time.name!r} has no unit (--time-unit), and may only count"
             break
-        measured_hz = 1 / (step * each_s)
-        if abs(measured_hz - round(measured_hz)) <= slack * measured_hz:
+        measured_hz = 1 / (grid.step * each_s)
+        if abs(measured_hz - round(measured_hz)) <= grid.slack * measured_hz:
             measured_hz = round(measured_hz) or measured_hz
         if math.isnan(stated_hz):
             rate_hz = float(f"{measured_hz:.9g}")
-        elif abs(measured_hz / stated_hz - 1) > max(0.02, slack) and not options.rate_hz:
+        elif abs(measured_hz / stated_hz - 1) > max(0.02, grid.slack) and not options.rate_hz:
             raise InputError(
                 f"{path}: states {stated_hz:g} S/s, but {time.name!r} gives {measured_hz:.6g};"
                 " say which with --rate HZ"
@@ -88,12 +138,14 @@ def timed(
         raise InputError(f"{path}: {problem}; give the sample rate with --rate HZ")
     if problem and places is None:
         notes.append(f"{problem}, so the rows are taken as evenly spaced")
-    if places is None and counters:
-        places = counted(counters[0].values)
-    return tuple(
+    if places is None and roles.counters:
+        places = counted(roles.counters[0].values)
+    return [
         Channel(column.name, column.unit, rate_hz, values)
-        for column, values in zip(signals, placed(path, signals, places, notes), strict=True)
-    )
+        for column, values in zip(
+            roles.signals, placed(path, roles.signals, places, notes), strict=True
+        )
+    ]
 
 
 def placed(
@@ -113,85 +165,25 @@ def placed(
     return list(spread)
 
 
-def counted(values: Floats) -> Floats | None:
-    """Each row's place by a counter that may wrap, or None if it does not count."""
-    rows = np.flatnonzero(np.isfinite(values))
-    counts = values[rows]
-    steps = np.diff(counts)
-    if len(rows) < max(2, 0.9 * len(values)) or (counts % 1).any():
-        return None
-    steps[steps < 0] += np.ptp(counts) + 1
-    if np.mean(steps == 1) < 0.8:
-        return None
-    places = np.full(len(values), -1.0)
-    places[rows] = np.concatenate([[0], np.cumsum(np.maximum(steps, 1))])
-    return places
-
-
-def _sorted(columns: Sequence[Column]) -> tuple[list[Column], list[Column], list[Column]]:
-    times: list[Column] = []
-    counters: list[Column] = []
-    signals: list[Column] = []
-    for column in columns:
-        values = column.values[np.isfinite(column.values)]
-        could = len(columns) > 1 and normalise_unit(column.unit) not in VOLTS
-        leading = could and not signals and column is not columns[-1] and len(values) > 2
-        rising = len(values) < 2 or np.mean(np.diff(values) >= 0) > 0.9
-        if column.clock or (could and column.called_time and rising):
-            times.append(column)
-        elif (leading or (could and _COUNTER.fullmatch(column.name))) and counted(
-            column.values
-        ) is not None:
-            counters.append(column)
-        elif (
-            leading
-            and not times
-            and rising
-            and np.mean(np.diff(values) > 0) > 0.9
-            and _grid(values)
-        ):
-            times.append(column)
-        else:
-            signals.append(column)
-    return times, counters, signals
-
-
 def _seconds_each(
     time: Column, known_hz: float, options: ReadOptions, notes: list[str]
 ) -> float | None:
+    if time.clock:
+        return 1.0
     if options.time_unit:
         return SECONDS[options.time_unit]
-    if time.seconds_each or not math.isnan(known_hz):
+    if time.seconds_each:
         return time.seconds_each
-    values = time.values[np.isfinite(time.values)]
+    values = time.numbers
+    for each_s in (1.0, 1e-3, 1e-6, 1e-9):
+        # A device's count of microseconds reaches 1e9 too, but then its steps are not seconds.
+        brief = np.ptp(values) * each_s < len(values)
+        if brief and _UNIX_TIME_S[0] < values[0] * each_s < _UNIX_TIME_S[1]:
+            return each_s
+    if not math.isnan(known_hz):
+        return None
     # Steps of 2 or 0.5 are as likely to be milliseconds. No recording of ours is that slow.
     if np.ptp(values) / (len(values) - 1) > 0.04:
         return None
     notes.append(f"{time.name!r} has no unit, and is taken as time in seconds; see --time-unit")
     return 1.0
-
-
-def _grid(times: Floats) -> tuple[float, Floats, float] | None:
-    """The step, each row's place, and the relative error that rounding leaves in the step."""
-    times = times - times[0]
-    steps = np.diff(times)
-    if not steps.min() >= 0 or not 0 < times[-1] < 1e30:
-        return None
-    rows = np.arange(len(times), dtype=np.float64)
-    tries = []
-    if steps.min() > 0:
-        usual = steps[steps <= 1.6 * np.quantile(steps, 0.5, method="lower")].mean()
-        jumps = np.where(steps > 1.6 * usual, np.rint(steps / usual), 1)
-        tries.append((np.concatenate([[0], np.cumsum(jumps)]), 0.75 * usual))
-    # Times that are coarsely rounded, or stamped in bursts, jump often and yet keep to a line.
-    coarse = rows, 1.01 * float(np.quantile(steps, 0.98, method="lower"))
-    often = not tries or np.count_nonzero(jumps > 1) > max(3, 0.02 * len(steps))
-    if often:
-        tries.insert(0, coarse)
-    for places, allowed in tries:
-        centred = places - places.mean()
-        step = float(centred @ times / (centred @ centred))
-        off = float(np.abs(times - times.mean() - step * centred).max())
-        if off <= allowed and step > 0:
-            return step, places, max(2 * off / times[-1], 1e-9)
-    return None

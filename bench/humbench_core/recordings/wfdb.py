@@ -1,8 +1,12 @@
 """PhysioNet's WFDB records, through wfdb."""
 
 import re
+import shutil
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from humbench_core.errors import InputError
@@ -12,6 +16,8 @@ from humbench_core.recordings.text.decoding import decoded
 from humbench_core.recordings.third_party import library
 
 _HEADER_BYTES = 2_000_000
+# A file's name and its format, which tell a signal's line from a note.
+_SIGNAL_START = r"(~|\S*\.\w+) \d+([x:+]\d+)*|\S+ (16|212|80|24|32|61|160|31[01]|5\d\d)([x:+]\d+)*"
 _BITS = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32, "212": 12}
 _BITS |= {"310": 10, "311": 10}
 
@@ -26,7 +32,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     # wfdb opens files through fsspec, to which these mean a chain of addresses or a pattern.
     if re.search(r"::|[*?]", str(stem)):
         raise InputError(f"{path}: wfdb cannot open a path with ::, * or ? in it; rename it")
-    with library("wfdb", path, "WFDB record") as (wfdb, notes):
+    folder = stem.parent
+    with library("wfdb", path, "WFDB record") as (wfdb, notes), _tidied(stem) as stem:
         sources: list[Path] = []
         header, lines = _checked(wfdb, stem, sources)
         if len(lines[0]) < 3 and not options.rate_hz:
@@ -52,7 +59,47 @@ def read(path: Path, options: ReadOptions) -> Recording:
                 strict=True,
             )
         )
-    return Recording(path, "WFDB", channels, tuple(notes), tuple(sources))
+    return Recording(path, "WFDB", channels, tuple(notes), tuple(folder / s.name for s in sources))
+
+
+@contextmanager
+def _tidied(stem: Path) -> Iterator[Path]:
+    """The record, or a copy whose header has lost what wfdb refuses and the samples do not need.
+
+    That is a note without its #, a length of 0, which means none, and the time and the date.
+    """
+    lines = _header_lines(stem.with_name(f"{stem.name}.hea"))
+    if "/" in lines[0][0]:
+        yield stem
+        return
+    signals = [line for line in lines[1:] if re.fullmatch(_SIGNAL_START, " ".join(line[:2]))]
+    tidy = [lines[0][: 3 if lines[0][3:4] == ["0"] else 4], *signals]
+    if tidy == lines:
+        yield stem
+        return
+    with TemporaryDirectory() as folder:
+        for name in {line[0] for line in signals}:
+            if (data := stem.with_name(name)).is_file():
+                try:
+                    Path(folder, name).symlink_to(data)
+                except OSError:  # Windows lets few users make links.
+                    shutil.copyfile(data, Path(folder, name))
+            elif name != "~":
+                raise InputError(f"{stem}.hea: not a whole WFDB record; put {name} beside it")
+        text = "".join(" ".join(line) + "\n" for line in tidy)
+        Path(folder, f"{stem.name}.hea").write_text(text, encoding="utf-8")
+        try:
+            yield Path(folder, stem.name)
+        except InputError as error:
+            raise InputError(str(error).replace(folder, str(stem.parent))) from None
+
+
+def _header_lines(path: Path) -> list[list[str]]:
+    """The fields of each line that is not a comment."""
+    if not path.is_file() or path.stat().st_size > _HEADER_BYTES:
+        raise ValueError(f"{path.name} is missing or is no header")
+    fields = [line.split() for line in decoded(path.read_bytes()).splitlines()]
+    return [line for line in fields if line and not line[0].startswith("#")]
 
 
 def _unit(line: list[str], theirs: str) -> str | None:
@@ -64,11 +111,8 @@ def _unit(line: list[str], theirs: str) -> str | None:
 def _checked(wfdb: Any, stem: Path, sources: list[Path]) -> tuple[Any, list[list[str]]]:
     """A header and its lines' fields, once the files beside it hold what it promises."""
     path = stem.with_name(f"{stem.name}.hea")
-    if not path.is_file() or path.stat().st_size > _HEADER_BYTES:
-        raise ValueError(f"{path.name} is missing or is no header")
+    lines = _header_lines(path)
     sources.append(path)
-    fields = [line.split() for line in decoded(path.read_bytes()).splitlines()]
-    lines = [line for line in fields if line and not line[0].startswith("#")]
     header = wfdb.rdheader(str(stem))
     check_size(path, header.n_sig)
     if hasattr(header, "seg_name"):

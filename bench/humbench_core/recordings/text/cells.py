@@ -3,8 +3,10 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import lru_cache
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' \u2019]\d{3})+(\.\d*)?", re.ASCII)
@@ -67,6 +69,14 @@ class Dialect:
         return math.nan if is_missing(cell) else None
 
 
+def carried_right(cells: Sequence[str]) -> list[str]:
+    """For a row of headings that each stand over several columns: every column's heading."""
+    headings = [""]
+    for cell in cells:
+        headings.append(cell or headings[-1])
+    return headings[1:]
+
+
 def bare(cell: str) -> str:
     return cell.strip().strip("'").strip()
 
@@ -80,9 +90,15 @@ def clock_s(cell: str) -> float | None:
     hour = int(hours or 0) % 12 + 12 * (half == "PM") if half else int(hours or 0)
     time_s = 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", "."))
     if date and re.match(r"\d{4}", date):
-        try:
-            day = datetime.fromisoformat(f"{re.sub('[/.]', '-', date)}T00:00{zone or 'Z'}")
-        except ValueError:
-            return None
-        time_s += (day - datetime(2000, 1, 1, tzinfo=UTC)).total_seconds()
+        midnight_s = _midnight_s(date, zone)
+        return None if midnight_s is None else midnight_s + time_s
     return time_s
+
+
+@lru_cache(maxsize=16)
+def _midnight_s(date: str, zone: str | None) -> float | None:
+    try:
+        day = datetime.fromisoformat(f"{re.sub('[/.]', '-', date)}T00:00{zone or 'Z'}")
+    except ValueError:
+        return None
+    return (day - datetime(2000, 1, 1, tzinfo=UTC)).total_seconds()

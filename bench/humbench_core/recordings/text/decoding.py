@@ -2,13 +2,16 @@
 
 import codecs
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from humbench_core.config.encodings import marked_encoding
 from humbench_core.errors import InputError
+from humbench_core.progress import report_progress
 
 Line = tuple[int, str]
+Parsed = TypeVar("Parsed")
 
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or an archive; save it as CSV, or unpack it",
@@ -17,7 +20,7 @@ _NOT_TEXT = {
     b"\x89HDF": "HDF5, which is not read; export it as text or EDF",
     b"MATLAB": "a MATLAB file, which is not read; export it as CSV",
 }
-_SAMPLED, _LONGEST_LINE = 65_536, 100_000
+_SAMPLED, _LONGEST_LINE, _BLOCK_CHARACTERS = 65_536, 100_000, 1 << 17
 _PLAIN = str.maketrans({"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "−": "-"})
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # East Asian full width.
 
@@ -39,8 +42,42 @@ def decoded(data: bytes) -> str:
     return data.decode(encoding_of(data), "replace").translate(_PLAIN)
 
 
-def lines(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Line]:
-    """Each line with its number, read as it is needed."""
+class Lines(Iterator[Line]):
+    """A file's lines with their numbers, read as they are needed: one by one, or in blocks."""
+
+    def __init__(self, path: Path, encoding: str | None, notes: list[str]) -> None:
+        self._path, self._blocks = path, _blocks(path, encoding, notes)
+        self._waiting: Iterator[Line] = iter(())
+
+    def __next__(self) -> Line:
+        while (line := next(self._waiting, None)) is None:
+            self._waiting = self.split(*next(self._blocks))
+        return line
+
+    def rest(self, quick: Callable[[str], Parsed | None]) -> Iterator[Line | Parsed]:
+        """What is still unread: `quick`'s result for each block that it takes, or else lines."""
+        yield from self._waiting
+        for number, text in self._blocks:
+            if (parsed := quick(text)) is None:
+                yield from self.split(number, text)
+            else:
+                yield parsed
+
+    def split(self, first: int, text: str) -> Iterator[Line]:
+        for number, line in enumerate(text.removesuffix("\n").split("\n"), first):
+            if len(line) >= _LONGEST_LINE and line.strip("\0"):
+                raise InputError(f"{self._path}: line {number} is too long; save one sample a row")
+            line = (line if line.isascii() else line.translate(_PLAIN)).rstrip("\x1a\0")
+            if "\0" in line:
+                raise InputError(
+                    f"{self._path}: line {number} is not text, and the file is of no format that"
+                    " humbench reads; for a WFDB record, name its .hea file"
+                )
+            yield number, line
+
+
+def _blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Line]:
+    """Whole lines, many at a time, with the number of the first."""
     with path.open("rb") as file:
         head = file.read(_SAMPLED)
         for mark, what in _NOT_TEXT.items():
@@ -49,17 +86,11 @@ def lines(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Line]:
         if encoding is None and (encoding := encoding_of(head)) == "cp1252":
             notes.append("it is not UTF-8, and is read as Windows-1252; see --encoding")
         file.seek(0)
-        text = io.TextIOWrapper(file, encoding, errors="replace")
+        text, number = io.TextIOWrapper(file, encoding, errors="replace"), 1
         try:
-            for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
-                if len(line) == _LONGEST_LINE and line.strip("\0"):
-                    raise InputError(f"{path}: line {number} is too long; save one sample a row")
-                line = (line if line.isascii() else line.translate(_PLAIN)).rstrip("\n\x1a\0")
-                if "\0" in line:
-                    raise InputError(
-                        f"{path}: line {number} is not text, and the file is of no format that"
-                        " humbench reads; for a WFDB record, name its .hea file"
-                    )
-                yield number, line
+            while block := text.read(_BLOCK_CHARACTERS) + text.readline(_LONGEST_LINE):
+                yield number, block
+                number += block.count("\n")
+                report_progress(file.tell() / path.stat().st_size)
         except UnicodeError:
             raise InputError(f"{path}: is not {encoding} text; say which with --encoding") from None

@@ -3,23 +3,27 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
+from humbench_core.arrays import Floats
 from humbench_core.errors import InputError
+from humbench_core.recordings.columns import Column
 from humbench_core.recordings.model import ReadOptions, Recording
 from humbench_core.recordings.size_limits import check_size
 from humbench_core.recordings.text.cells import Dialect, clock_s, is_comment, is_missing
-from humbench_core.recordings.text.decoding import Line, lines
+from humbench_core.recordings.text.decoding import Line, Lines
 from humbench_core.recordings.text.dialect import find_dialect
 from humbench_core.recordings.text.heading import names_and_units, stated_rate_hz, stated_unit
 from humbench_core.recordings.text.rows import Layout, read_rows
-from humbench_core.recordings.timing import Column, timed
+from humbench_core.recordings.timing import timed
 from humbench_core.recordings.units import normalise_unit, unit_in_name
 
 _SAMPLED_LINES = 1000
+_MOST_SETTINGS_ROWS, _FEWEST_TO_TELL, _FAR_OUTSIDE = 3, 100, 10
+_STREAM = re.compile(r"(?i)(ch|chan|channel|stream|sensor|device|source|lead|type)[ _]?(id|no)?|id")
 _REMARKS = re.compile(
     r"(?i)comments?|notes?|remarks?|labels?|events?|markers?|annotations?|start|increment|"
 )
@@ -31,7 +35,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
-    rest = lines(path, options.encoding, notes)
+    rest = Lines(path, options.encoding, notes)
     head = list(islice(rest, _SAMPLED_LINES))
     body = [(n, text) for n, text in head if text.strip(' \t,;|"') and not is_comment(text)]
     if not body:
@@ -59,12 +63,13 @@ def read(path: Path, options: ReadOptions) -> Recording:
         p for p in inner if p not in filled and p < width and not _REMARKS.fullmatch(names[p])
     ]
     layout = Layout(dialect, sorted([*numbers, *unseen]), width, clocks, frozenset(above))
+    _refuse_stream_column(path, data, names, numbers, clocks)
     left = [names[p] or f"column {p}" for p in sorted(filled - {*numbers, *clocks}) if p < width]
     about = _about(above, head, dialect, names, units)
     left = left if len(about) == len(above) else []
     if left:
         notes.append(f"left out, as they hold text or next to nothing: {', '.join(left)}")
-    found = read_rows(path, chain(head[start - 1 :], rest), layout, notes)
+    found = read_rows(path, head[start - 1 :], layout, notes, rest)
     unit = stated_unit(about)
     columns = [
         Column(
@@ -76,9 +81,54 @@ def read(path: Path, options: ReadOptions) -> Recording:
         for place, values in found.items()
         if names[place] or not np.isnan(values).all()
     ]
+    columns = _without_settings(columns, notes)
     channels = timed(path, columns, stated_rate_hz(path, about, options), options, notes)
     channels = tuple(replace(channel, unit=channel.unit or unit) for channel in channels)
     return Recording(path, "delimited text", channels, tuple(notes), left_out=tuple(left))
+
+
+def _refuse_stream_column(
+    path: Path,
+    rows: Sequence[list[str]],
+    names: Sequence[str],
+    numbers: Sequence[int],
+    clocks: Sequence[int],
+) -> None:
+    """If a column says whose each row is, the values beside it are several signals, mixed."""
+    for place in range(min(map(len, rows[:-1]), default=0)):
+        if place in clocks or (place in numbers and not _STREAM.fullmatch(names[place])):
+            continue
+        labels = [cells[place] for cells in rows[:-1]]
+        kinds = sorted(set(labels))
+        changes = sum(a != b for a, b in pairwise(labels))
+        mixed = (
+            all(kinds) and len(kinds) <= min(16, len(labels) / 10) and changes > len(labels) / 10
+        )
+        if mixed and any(
+            p != place and p > 0 and all(c[p:][:1] != [""] for c in rows) for p in numbers
+        ):
+            raise InputError(
+                f"{path}: its rows take turns between {', '.join(kinds):.80} (column {place + 1});"
+                " save each stream in columns of its own, or in a file of its own"
+            )
+
+
+def _without_settings(columns: list[Column], notes: list[str]) -> list[Column]:
+    """Some writers put bare numbers, such as a length or a start time, above the samples."""
+    for count in range(_MOST_SETTINGS_ROWS, 0, -1):
+        if columns and all(_stands_apart(column.values, count) for column in columns):
+            notes.append(f"its first {count} rows of numbers are unlike the rest, and are left out")
+            return [column.rows(slice(count, None)) for column in columns]
+    return columns
+
+
+def _stands_apart(values: Floats, count: int) -> bool:
+    """Whether the first values are whole numbers, far outside the range of all the others."""
+    first, rest = values[:count], values[count:]
+    if len(rest) < _FEWEST_TO_TELL or (first % 1).any() or np.isnan(rest).all():
+        return False
+    low, high = np.nanmin(rest), np.nanmax(rest)
+    return bool(high > low and (first > high + _FAR_OUTSIDE * (high - low)).all())
 
 
 def _kinds(
@@ -125,10 +175,12 @@ def _first_row(
         values = [dialect.number(cells[p]) for p in numbers] + [clock_s(cells[p]) for p in clocks]
         if None in values:
             continue
-        # pandas names its columns 0, 1, 2 where they have no names.
+        # Columns that have no names are called 0, 1, 2 by pandas, and 1, 2, 3 by people.
         named = [cell for cell in cells if cell]
         below = "".join(rows[index + 1][1]) if index + 1 < len(rows) else ""
-        counting = named == [str(n) for n in range(len(named))] and len(cells) > 1
+        counting = len(cells) > 1 and any(
+            named == [str(first + n) for n in range(len(named))] for first in (0, 1)
+        )
         if (
             index == 0
             and counting

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from humbench_core.errors import InputError
+from humbench_core.recordings.columns import is_axis_name
 from humbench_core.recordings.model import UNSTATED, ReadOptions
 from humbench_core.recordings.text.cells import Dialect, is_comment
-from humbench_core.recordings.timing import is_axis_name
 from humbench_core.recordings.units import SECONDS, VOLTS, is_unit, normalise_unit
 
 _VALUE = r"(?P<value>\d{1,12}(?:[ ']\d{3}\b)*(?:[.,]\d+)?(?:e[+-]?\d{1,3})?)"
@@ -23,7 +23,7 @@ _INTERVAL = (
     r"|x?[ _]?increment|delta[ _]?[tx]|dt)"
     rf"{_BETWEEN}{_VALUE} ?(?P<after>[a-zµμ]*)"
 )
-_HERTZ = re.compile(r"([kmg]?)(hz|sa?/s(ec)?|sps|samples.*|)")
+_HERTZ = re.compile(r"([kmg]?)(hz|hertz|sa?/s(ec)?|sps|samples.*|)")
 _OTHER_RATE = re.compile(r"(?i)(heart|pulse|baud|bit|frame|resp\w*|breath\w*|slew|flow)[ _-]?$")
 
 

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from humbench_core.errors import InputError
+from humbench_core.recordings.columns import Column
 from humbench_core.recordings.model import UNSTATED, Channel, ReadOptions, Recording
 from humbench_core.recordings.size_limits import check_held
 from humbench_core.recordings.text.cells import Dialect
-from humbench_core.recordings.text.decoding import Line, decoded, lines
+from humbench_core.recordings.text.decoding import Line, Lines, decoded
 from humbench_core.recordings.text.rows import Layout, read_rows
-from humbench_core.recordings.timing import Column, timed
+from humbench_core.recordings.timing import timed
 
 _END = "***End_of_Header***"
 _LONGEST_HEADER = 5000
@@ -25,7 +26,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
-    rest = _without_special(lines(path, options.encoding, notes))
+    rest = _without_special(Lines(path, options.encoding, notes))
     above = []
     for _, text in islice(rest, _LONGEST_HEADER):
         above.append(text)

@@ -1,20 +1,22 @@
 """The OpenBCI GUI's text files, with or without a row of names."""
 
 import re
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from humbench_core.errors import InputError
+from humbench_core.recordings.columns import Column
 from humbench_core.recordings.model import Channel, ReadOptions, Recording
 from humbench_core.recordings.size_limits import check_size
 from humbench_core.recordings.text.cells import is_comment
-from humbench_core.recordings.text.decoding import decoded, lines
+from humbench_core.recordings.text.decoding import Lines, decoded
 from humbench_core.recordings.text.dialect import find_dialect
 from humbench_core.recordings.text.heading import stated_rate_hz
 from humbench_core.recordings.text.rows import Layout, read_rows
-from humbench_core.recordings.timing import Column, counted, placed
+from humbench_core.recordings.time_grid import counted
+from humbench_core.recordings.timing import placed
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -23,7 +25,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
-    rest = lines(path, options.encoding, notes)
+    rest = Lines(path, options.encoding, notes)
     head = list(islice(rest, 200))
     rows = [(n, text) for n, text in head if re.match(r'[\s"]*\d', text)]
     if not rows:
@@ -41,7 +43,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if not signals or max(signals) >= len(cells):
         raise InputError(f"{path}: its header promises channels that its rows do not hold")
     layout = Layout(dialect, [0, *signals], repeated=frozenset(above))
-    found = read_rows(path, chain(head[rows[0][0] - 1 :], rest), layout, notes)
+    found = read_rows(path, head[rows[0][0] - 1 :], layout, notes, rest)
     # The GUI writes nothing but microvolts, though only its older headers say so.
     columns = [Column(name, "µV", found[place]) for place, name in signals.items()]
     places = counted(found[0])

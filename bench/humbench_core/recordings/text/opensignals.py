@@ -2,16 +2,18 @@
 
 import json
 import re
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 from humbench_core.errors import InputError
+from humbench_core.recordings.columns import Column
 from humbench_core.recordings.model import Channel, ReadOptions, Recording
 from humbench_core.recordings.text.cells import is_comment
-from humbench_core.recordings.text.decoding import decoded, lines
+from humbench_core.recordings.text.decoding import Lines, decoded
 from humbench_core.recordings.text.dialect import find_dialect
 from humbench_core.recordings.text.rows import Layout, read_rows
-from humbench_core.recordings.timing import Column, counted, placed
+from humbench_core.recordings.time_grid import counted
+from humbench_core.recordings.timing import placed
 
 _DIGITAL = re.compile(r"nSeq|D[IO]\d?|[IO]\d")
 
@@ -22,7 +24,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
-    rest = lines(path, options.encoding, notes)
+    rest = Lines(path, options.encoding, notes)
     head = list(islice(rest, 200))
     names: list[str] = []
     signals: dict[int, tuple[str, float, bool]] = {}
@@ -54,7 +56,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     dialect = find_dialect(path, rows, options.decimal)
     if len(dialect.cells(rows[0])) < len(names):
         raise InputError(f"{path}: its header promises columns that its rows do not hold")
-    found = read_rows(path, chain(head, rest), Layout(dialect, [0, *signals], len(names)), notes)
+    found = read_rows(path, head, Layout(dialect, [0, *signals], len(names)), notes, rest)
     if any(not scaled and (found[p] % 1 > 0).any() for p, (_, _, scaled) in signals.items()):
         raise InputError(f"{path}: its counts are not whole numbers; see --decimal")
     # Converted values are in each sensor's own unit, which the header does not give.
