@@ -1,6 +1,7 @@
 """`tracking` beside scipy, MNE and NeuroKit2: `python -m benchmarks.cleaning [FOLDER]`.
 
 FOLDER holds `clean_ecg_1000.npy` and `clean_emg_1000.npy`: 60 s each at 1000 S/s, free of hum.
+It also holds the recorded mains and noise that docs/cleaning.md names.
 Exits 1 unless every target is met.
 """
 
@@ -8,54 +9,46 @@ import statistics
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable
-from importlib import import_module, metadata
+from collections.abc import Iterator
+from functools import partial
+from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import filtfilt, iirnotch
+from scipy.io import loadmat, wavfile
+from scipy.signal import resample_poly
 
+from benchmarks._disturbed import FIRST_SEED, KINDS, disturbed
+from benchmarks._peers import Method, peers
 from humbench_core.arrays import Floats
 from humbench_core.dsp.cleaning import clean
+from humbench_core.dsp.hum_model.baseband import bridged
 
 FOLDER = Path(__file__).parents[2] / "shared" / "recordings"
-RATE_HZ, MAINS_HZ = 1000.0, 50.0
+RATE_HZ, MAINS_HZ = 1000, 50.0
 LEVELS_DB = {1: 0.0, 3: -20.0, 5: -26.0}
 HUM_OVER_SIGNAL_DB = 10.0
-ENDS = round(2 * RATE_HZ)
-SEEDS = range(5)
+ENDS_S = 2.0
+SEEDS = range(3)
+NOISES = {"EM": "electrode motion", "MA": "muscle noise", "BW": "baseline wander"}
 ROUNDS = 9
-LEAST_DB = {"50.0 Hz": 48.0, "50.2 Hz": 48.0, "wander": 40.0, "no hum": 55.0}
+LEAST_DB = {"50.0 Hz": 55.0, "50.2 Hz": 55.0, "wander": 45.0, "no hum": 55.0}
 MOST_TIME_OVER_MNE = 2.0
 MOST_TIME_FOR_TEN_TIMES = 11.0
 MOST_MEMORY_FOR_TEN_TIMES = 1.2
 
-Method = Callable[[Floats], Floats]
 
+class Case(NamedTuple):
+    """`hz` is the hum's mean frequency, and `least_db` the target, if there is one."""
 
-def methods() -> dict[str, Method]:
-    """Each is told "50 Hz". The notches get its multiples too; `tracking` must find those."""
-    notch_filter = import_module("mne.filter").notch_filter
-    signal_filter = import_module("neurokit2").signal_filter
-    lines_hz = MAINS_HZ * np.array(list(LEVELS_DB))
-
-    def notches(signal: Floats) -> Floats:
-        for line_hz in lines_hz:
-            signal = filtfilt(*iirnotch(line_hz, 30, fs=RATE_HZ), signal)
-        return signal
-
-    return {
-        "scipy iirnotch": notches,
-        "MNE FIR": lambda x: notch_filter(x, RATE_HZ, lines_hz, verbose="error"),
-        "MNE spectrum_fit": lambda x: notch_filter(
-            x, RATE_HZ, lines_hz, method="spectrum_fit", filter_length="2s", verbose="error"
-        ),
-        "NeuroKit2 powerline": lambda x: signal_filter(
-            x, int(RATE_HZ), method="powerline", powerline=int(MAINS_HZ)
-        ),
-        "tracking": lambda x: clean(x, RATE_HZ, mains_hz=MAINS_HZ),
-        "tracking, not told": lambda x: clean(x, RATE_HZ),
-    }
+    name: str
+    truth: Floats
+    recorded: Floats
+    hz: float
+    least_db: float = -np.inf
+    orders: tuple[int, ...] = tuple(LEVELS_DB)
+    rate_hz: float = RATE_HZ
 
 
 def with_hum(signal: Floats, case: str, seed: int) -> Floats:
@@ -76,10 +69,11 @@ def with_hum(signal: Floats, case: str, seed: int) -> Floats:
     return np.asarray(signal + hum * signal.std() / hum.std() * 10 ** (HUM_OVER_SIGNAL_DB / 20))
 
 
-def snr_db(output: Floats, signal: Floats) -> float:
+def snr_db(output: Floats, signal: Floats, rate_hz: float) -> float:
     """Infinite if the two are the same."""
-    error = float(np.mean((output - signal)[ENDS:-ENDS] ** 2))
-    return float(10 * np.log10(signal[ENDS:-ENDS].var() / error)) if error else np.inf
+    inner = slice(round(ENDS_S * rate_hz), -round(ENDS_S * rate_hz))
+    error = float(np.nanmean((output - signal)[inner] ** 2))
+    return float(10 * np.log10(np.nanvar(signal[inner]) / error)) if error else np.inf
 
 
 def processor_s(method: Method, signal: Floats, calls: int = 1) -> float:
@@ -98,22 +92,62 @@ def working_mb(method: Method, signal: Floats) -> float:
     return (peak - output.nbytes) / 1e6
 
 
-def quality(ways: dict[str, Method], signals: dict[str, Floats]) -> bool:
-    cases = [(kind, case) for kind in signals for case in LEAST_DB]
-    print(f"Output SNR in dB, the worst of {len(SEEDS)} draws of the hum's phases")
-    print(" " * 20, *(f"{f'{kind} {case}':>12}" for kind, case in cases))
+def cases(folder: Path, seed: int) -> Iterator[Case]:
+    """The seed draws the hum's phases, and which stretch of the recorded mains is used."""
+    signals = {kind: np.load(folder / f"clean_{kind.lower()}_1000.npy") for kind in ("ECG", "EMG")}
+    for kind, signal in signals.items():
+        for name, least_db in LEAST_DB.items():
+            hz = 50.2 if name == "50.2 Hz" else MAINS_HZ
+            yield Case(f"{kind}, {name}", signal, with_hum(signal, name, seed), hz, least_db)
+    mains_rate_hz, mains = wavfile.read(folder / "mains_001_ref.wav")
+    mains = resample_poly(mains - mains.mean(), RATE_HZ, mains_rate_hz, window=("kaiser", 14))
+    ecg = signals["ECG"]
+    mains = mains[(seed + 1) * ecg.size :][: ecg.size]
+    rising = np.flatnonzero((mains[:-1] < 0) & (mains[1:] >= 0))
+    mean_hz = RATE_HZ * (rising.size - 1) / float(rising[-1] - rising[0])
+    for kind, signal in signals.items():
+        hum = mains * signal.std() / mains.std() * 10 ** (HUM_OVER_SIGNAL_DB / 20)
+        yield Case(f"{kind}, real mains", signal, signal + hum, mean_hz, orders=(1, 3))
+    hum = mains * ecg.std() / mains.std()
+    for name, what in NOISES.items():
+        noise = resample_poly(
+            loadmat(folder / f"{name}.mat")[name][:, 1] * 1.0, RATE_HZ, 360, padtype="line"
+        )
+        noise = np.concatenate([noise, noise[::-1]] * 2)[: ecg.size]
+        truth = ecg + (noise - noise.mean()) * ecg.std() / noise.std()
+        yield Case(f"ECG, {what}", truth, truth + hum, mean_hz, orders=(1, 3))
+    for kind in (*KINDS, "gaps"):
+        case = disturbed(FIRST_SEED + seed, kind)
+        orders = (1, 3) if 3 * case.mains_hz < 0.48 * case.rate_hz else (1,)
+        yield Case(
+            f"ECG, {kind}", case.truth, case.recorded, case.mains_hz, -np.inf, orders, case.rate_hz
+        )
+
+
+def scores_db(case: Case) -> dict[str, float]:
+    """Each peer with its best setting for this very recording. They get gaps bridged."""
+    filled = bridged(case.recorded, np.isfinite(case.recorded))
+    scores = {
+        name: max(snr_db(method(filled), case.truth, case.rate_hz) for method in settings)
+        for name, settings in peers(case.rate_hz, round(case.hz, -1), case.hz, case.orders).items()
+    }
+    return scores | {
+        "tracking": snr_db(clean(case.recorded, case.rate_hz), case.truth, case.rate_hz)
+    }
+
+
+def quality(folder: Path) -> bool:
+    print(f"Output SNR in dB, the median of {len(SEEDS)} draws")
     met = True
-    for name, method in ways.items():
-        row = [
-            min(
-                snr_db(method(with_hum(signals[kind], case, seed)), signals[kind]) for seed in SEEDS
-            )
-            for kind, case in cases
-        ]
-        print(f"{name:20}", *(f"{value:12.1f}" for value in row))
-        if name.startswith("tracking"):
-            met &= all(got >= LEAST_DB[case] for got, (_, case) in zip(row, cases, strict=True))
-    print(f"{'at least':20}", *(f"{LEAST_DB[case]:12.1f}" for _, case in cases))
+    for place, draws in enumerate(zip(*(cases(folder, seed) for seed in SEEDS), strict=True)):
+        scores, case = [scores_db(each) for each in draws], draws[0]
+        row = {name: statistics.median(each[name] for each in scores) for name in scores[0]}
+        if not place:
+            print(" " * 22, *(f"{name:>20}" for name in row))
+        remark = "lost" * (row["tracking"] < max(row.values()))
+        remark += f" at least {case.least_db:g}" * (case.least_db > 0)
+        print(f"{case.name:22}", *(f"{value:20.1f}" for value in row.values()), remark, flush=True)
+        met &= row["tracking"] >= case.least_db
     return met
 
 
@@ -147,18 +181,15 @@ def main() -> int:
     """Print the figures; return the exit code."""
     folder = Path(sys.argv[1]) if sys.argv[1:] else FOLDER
     try:
-        signals = {
-            kind: np.load(folder / f"clean_{kind.lower()}_1000.npy").astype(np.float64)
-            for kind in ("ECG", "EMG")
-        }
-        ways = methods()
+        print(*(f"{name} {metadata.version(name)}" for name in ("scipy", "mne", "neurokit2")))
+        met = [quality(folder)]
     except (OSError, ImportError) as error:
-        print(f"{error}; this needs mne, neurokit2 and the two signals' folder", file=sys.stderr)
+        print(f"{error}; this needs mne, neurokit2 and the recordings' folder", file=sys.stderr)
         return 2
-    print(*(f"{name} {metadata.version(name)}" for name in ("scipy", "mne", "neurokit2")), sep=", ")
-    met = [quality(ways, signals)]
-    for kind, signal in signals.items():
-        met.append(cost(ways["tracking, not told"], ways["MNE spectrum_fit"], kind, signal))
+    peer = peers(RATE_HZ, MAINS_HZ, MAINS_HZ, [*LEVELS_DB])["MNE spectrum_fit"][1]
+    for kind in ("ECG", "EMG"):
+        signal = np.load(folder / f"clean_{kind.lower()}_1000.npy")
+        met.append(cost(partial(clean, rate_hz=RATE_HZ), peer, kind, signal))
     return 0 if all(met) else 1
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from humbench.commands.options import Json, option
 from humbench.commands.printing import print_json, show
+from humbench.commands.progress_bar import progress_bar
 from humbench.commands.recording_options import (
     Channels,
     DecimalMark,
@@ -133,19 +134,16 @@ def analyze(
     setup, loaded = judging.declared_setup(), None if plan is None else _load_plan(plan)
     if out and out.suffix.lower() == ".html":
         raise InputError(f"--out: is for a folder; for the page, write --html {out}")
-    recording = read(file, ReadOptions(rate, unit, decimal, time_unit, encoding))
+    with progress_bar("Reading"):
+        recording = read(file, ReadOptions(rate, unit, decimal, time_unit, encoding))
     if html is None and out and loaded is None:
         html = out / f"{file.name}.html"
     if html:
         recording.refuse_overwriting(html, "--html")
     try:
-        analysis = analyse(
-            recording,
-            channel or (),
-            reference,
-            noise_reference,
-            loaded.mains.frequency_hz if loaded else 50,
-        )
+        with progress_bar("Analysing"):
+            usual_hz = loaded.mains.frequency_hz if loaded else 50
+            analysis = analyse(recording, channel or (), reference, noise_reference, usual_hz)
     except MemoryError:
         raise InputError(f"{file}: too long for this computer's memory; split it") from None
     document, lines = analysis_json(analysis), analysis_lines(analysis)

@@ -2,13 +2,17 @@
 
 import os
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Annotated
 
 from humbench.commands.options import Force, option
 from humbench.commands.printing import warn
+from humbench.commands.progress_bar import progress_bar
 from humbench.commands.recording_options import (
     Channels,
     DecimalMark,
@@ -22,10 +26,12 @@ from humbench_core.errors import InputError
 from humbench_core.files import move_into_place
 
 if TYPE_CHECKING:
+    from humbench_core.arrays import Floats
     from humbench_core.dsp.cleaning import Cleaned
-    from humbench_core.recordings import Channel
+    from humbench_core.recordings import Channel, Recording
 
-_OTHER_FORMATS = (".acq", ".bdf", ".edf", ".hea", ".lvm", ".mat", ".npy", ".npz", ".tdms", ".xlsx")
+_OTHER_FORMATS = (".acq", ".hea", ".lvm", ".mat", ".npz", ".tdms", ".wav", ".xdf", ".xlsx")
+_EDF_FORMATS = (".edf", ".bdf")
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class _FilterChoice:
 
 def clean(
     file: RecordingFile,
-    out: Annotated[Path, option("out", "FILE.csv", "Where the cleaned channels go.")],
+    out: Annotated[Path, option("out", "FILE", "The output: .csv, .edf, .bdf or .npy.")],
     filter: Annotated[
         str, option("filter", "F", "Like notch or comb. The default is tracking.")
     ] = "tracking",
@@ -57,11 +63,12 @@ def clean(
     encoding: Encoding = None,
     force: Force = False,
 ) -> int:
-    """Take the mains hum out of a recording, and write it as CSV."""
+    """Take the mains hum out of a recording, and write it as CSV, EDF or NPY."""
     from humbench_core.dsp.cleaning import check_choice
     from humbench_core.dsp.filters import FILTERS
     from humbench_core.recordings import ReadOptions, read
-    from humbench_reports.recordings.channels_csv import rows_per_sample
+    from humbench_core.recordings.scratch import ScratchSamples
+    from humbench_core.run_folder.output_paths import check_new
 
     choice = _FilterChoice(filter, mains, noise_reference)
     if (
@@ -73,44 +80,54 @@ def clean(
             f"{choice.filter} needs a channel of the hum alone; name it with --noise-reference"
         )
     check_choice(choice.filter, choice.mains_hz, choice.noise_reference is not None)
-    recording = read(file, ReadOptions(rate, unit, decimal, time_unit, encoding))
+    with progress_bar("Reading"):
+        recording = read(
+            file, ReadOptions(rate, unit, decimal, time_unit, encoding), in_blocks=True
+        )
     # The second is the file that `out` will be, once any folder on the way to it is made.
     for path in (out, Path(os.path.realpath(out))):
         recording.refuse_overwriting(path, "--out")
-    _check_output(out, force)
+    check_new(out, "--out", force)
     channels = list(dict.fromkeys(map(recording.channel, channel or ()))) or list(
         recording.channels
     )
     noise = None
     if choice.noise_reference is not None:
         noise = recording.channel(choice.noise_reference, "--noise-reference")
-    warnings = list(recording.warnings)
-    if max(rows_per_sample(channels)) > 1:
-        warnings.append("slower channels are empty between their samples; choose with --channel")
-
+    write, warnings = _writer(out, recording, channels)
     done, lines = [], []
-    for each in channels:
-        result = _cleaned(file, each, choice, noise)
-        done.append(replace(each, samples=result.samples))
-        lines.append(f"{each.name}: {_describe(result, choice, each.rate_hz)}")
-    _write(out, done)
-    warn(warnings)
+    with _draft_of(out) as draft, TemporaryFile(dir=out.parent) as scratch:
+        for each in channels:
+            kept = ScratchSamples(scratch)
+            with progress_bar(f"Cleaning {each.name}"):
+                result = _cleaned(file, each, choice, noise, kept.append)
+            done.append(each if result.skipped else replace(each, source=kept))
+            lines.append(f"{each.name}: {_describe(result, choice, each.rate_hz)}")
+        with progress_bar("Writing"):
+            warnings += write(draft, done)
+    warn([*recording.warnings, *warnings])
     print(*lines, f"Wrote {out}.", sep="\n")
     return 0
 
 
 def _cleaned(
-    file: Path, channel: "Channel", choice: _FilterChoice, noise: "Channel | None"
+    file: Path,
+    channel: "Channel",
+    choice: _FilterChoice,
+    noise: "Channel | None",
+    write: "Callable[[Floats], None]",
 ) -> "Cleaned":
-    from humbench_core.dsp.cleaning import Cleaned, cleaned
+    from humbench_core.dsp.cleaning import Cleaned, cleaned, tracked_in_blocks
 
     if channel is noise:
         return Cleaned(channel.samples, skipped="it is the noise reference")
     if noise and noise.rate_hz != channel.rate_hz:
         return Cleaned(channel.samples, skipped="the noise reference has another rate")
     try:
-        return cleaned(
-            channel.samples,
+        if choice.filter == "tracking":
+            return tracked_in_blocks(channel.source, channel.rate_hz, choice.mains_hz, write)
+        result = cleaned(
+            channel.source[:],
             channel.rate_hz,
             choice.filter,
             mains_hz=choice.mains_hz,
@@ -120,6 +137,8 @@ def _cleaned(
         raise InputError(f"{file}: {channel.name}: {error}") from None
     except MemoryError:
         raise InputError(f"{file}: too long for this computer's memory; split it") from None
+    write(result.samples)
+    return result
 
 
 def _describe(result: "Cleaned", choice: _FilterChoice, rate_hz: float) -> str:
@@ -141,24 +160,38 @@ def _describe(result: "Cleaned", choice: _FilterChoice, rate_hz: float) -> str:
     return f"{result.mains_hz:g} Hz mains at {result.line_hz:.2f} Hz; removed orders {orders}"
 
 
-def _check_output(out: Path, force: bool) -> None:
-    from humbench_core.run_folder.output_paths import check_new
+def _writer(
+    out: Path, recording: "Recording", channels: "Sequence[Channel]"
+) -> "tuple[Callable[[Path, Sequence[Channel]], list[str]], list[str]]":
+    """What writes the format that `out` names, and its warnings. Both come before any cleaning."""
+    from humbench_reports.recordings.channels_csv import check_csv, write_csv
+    from humbench_reports.recordings.channels_edf import check_edf, write_edf, write_into_copy
+    from humbench_reports.recordings.channels_npy import check_npy, write_npy
 
-    if out.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"--out: clean writes CSV, and not {out.suffix}; end the name in .csv")
-    check_new(out, "--out", force)
+    suffix, own_suffix = out.suffix.lower(), f".{recording.format.lower()}"
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"--out: clean cannot write {out.suffix}; use .csv, .edf, .bdf or .npy")
+    if suffix == ".npy":
+        return write_npy, check_npy(channels)
+    if suffix not in _EDF_FORMATS:
+        return write_csv, check_csv(channels)
+    if own_suffix not in _EDF_FORMATS:
+        return partial(write_edf, as_bdf=suffix == ".bdf"), check_edf(channels)
+    if suffix != own_suffix:
+        raise InputError(f"--out: the input is {recording.format}; end the name in {own_suffix}")
+    return lambda path, done: write_into_copy(
+        recording.path, path, dict(zip(channels, done, strict=True))
+    ), []
 
 
-def _write(out: Path, channels: "Sequence[Channel]") -> None:
-    """Write to a temporary file first, so that a failure leaves the old file as it was."""
-    from humbench_reports.recordings.channels_csv import write_channels
-
+@contextmanager
+def _draft_of(out: Path) -> Iterator[Path]:
+    """A temporary name to write to, so that a failure leaves the old file as it was."""
     draft = out.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("x", encoding="utf-8", newline="") as file:
-                write_channels(file, channels)
+            yield draft
             move_into_place(draft, out)
         finally:
             draft.unlink(missing_ok=True)

@@ -98,3 +98,49 @@ def test_a_real_recording_has_no_hum_left_for_analyze_to_find(humbench, shared):
     assert humbench("clean", file, "--out=out.csv").status == 0
     found = [humbench("analyze", f, "--json").json["channels"][0] for f in (file, "out.csv")]
     assert [channel["mains_hz"] for channel in found] == [50, None]
+
+
+@pytest.mark.parametrize("kind", ["Edf", "Bdf"])
+def test_edf_keeps_every_byte_but_the_cleaned_samples(humbench, tmp_path, kind):
+    edfio, suffix = pytest.importorskip("edfio"), kind.lower()
+    time_s = np.arange(75_000) / 500
+    signal = np.sin(2 * np.pi * 7 * time_s) + np.random.default_rng(4).normal(0, 0.01, 75_000)
+    noisy = signal + 3 * np.sin(2 * np.pi * 60.3 * time_s)
+    make = getattr(edfio, f"{kind}Signal")
+    signals = [make(noisy[::50], 10, label="belt"), *(make(noisy, 500, label=n) for n in "ab")]
+    notes = [edfio.EdfAnnotation(61.5, 2, "cough")]
+    getattr(edfio, kind)(signals, annotations=notes).write(tmp_path / f"in.{suffix}")
+    done = humbench("clean", f"in.{suffix}", f"--out=out.{suffix}", "--channel=a")
+    assert done.status == 0, done.err
+    paths = [tmp_path / f"{name}.{suffix}" for name in ("in", "out")]
+    before, after = map(getattr(edfio, f"read_{suffix}"), paths)
+    assert paths[0].read_bytes()[: 5 * 256] == paths[1].read_bytes()[: 5 * 256]
+    assert after.annotations == tuple(notes)
+    assert np.abs(after.signals[1].data - signal).max() < 0.02
+    for place, channel in enumerate(read(paths[0]).channels):
+        assert channel.samples == pytest.approx(before.signals[place].data)
+        assert np.array_equal(after.signals[place].data, before.signals[place].data) == (place != 1)
+
+
+def test_breaks_in_edf_stay_where_they_are(humbench, tmp_path):
+    edfio, path = pytest.importorskip("edfio"), tmp_path / "in.edf"
+    edfio.Edf([edfio.EdfSignal(SIGNAL + HUM, 500)], annotations=()).write(path)
+    broken = path.read_bytes().replace(b"EDF+C", b"EDF+D")
+    path.write_bytes(broken.replace(b"+4\x14", b"+8\x14").replace(b"+3\x14", b"+7\x14"))
+    assert humbench("clean", "in.edf", "--out=out.edf").status == 0
+    expected = np.insert(SIGNAL, 1500, np.full(2000, np.nan))
+    np.testing.assert_allclose(read(tmp_path / "out.edf").channels[0].samples, expected, atol=0.02)
+
+
+def test_text_can_become_npy_or_a_new_edf_unless_it_has_gaps(humbench, recording):
+    edfio = pytest.importorskip("edfio")
+    assert humbench("clean", "in.csv", "--out=out.npy").status == 0
+    table = np.load(recording.with_name("out.npy"))
+    np.testing.assert_allclose(table[:, 0], np.where(GAP, np.nan, SIGNAL), atol=0.01)
+    assert np.array_equal(table[:, 1], SIGNAL)
+    refused = humbench("clean", "in.csv", "--out=out.edf")
+    assert (refused.status, "has gaps" in refused.err) == (2, True)
+    assert humbench("clean", "in.csv", "--out=out.edf", "--channel=2").status == 0
+    (signal,) = edfio.read_edf(recording.with_name("out.edf")).signals
+    assert (signal.sampling_frequency, signal.physical_dimension) == (500, "mV")
+    assert signal.data == pytest.approx(SIGNAL, abs=1e-4)

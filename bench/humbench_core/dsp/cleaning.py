@@ -2,19 +2,22 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from humbench_core.arrays import Floats
+from humbench_core.arrays import Floats, Samples
 from humbench_core.dsp.checks import check_positive
 from humbench_core.dsp.filters import FILTERS, tracking
 from humbench_core.dsp.hum_model.baseband import bridged
+from humbench_core.dsp.hum_model.model import Hum
 from humbench_core.dsp.hum_model.search import MAINS_HZ, orders_in_band
 from humbench_core.errors import InputError, suggest
 
 MAINS_RANGE_HZ = (15.0, 1000.0)
+_ALL_GAPS = "it is all gaps"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +71,9 @@ def cleaned(
     if filter == "raw":
         return Cleaned(signal.astype(np.float64))
     if np.isnan(np.fmax.reduce(signal)):
-        return Cleaned(signal.astype(np.float64), skipped="it is all gaps")
+        return Cleaned(signal.astype(np.float64), skipped=_ALL_GAPS)
     lowest_hz = mains_hz or min(MAINS_HZ)
-    if not orders_in_band(lowest_hz, rate_hz):
-        why = f"at {rate_hz:g} S/s, {lowest_hz:g} Hz is too near half the rate or above it"
+    if why := _too_slow(rate_hz, mains_hz):
         return Cleaned(signal.astype(np.float64), skipped=why)
     if filter == "tracking":
         return _tracked(signal, rate_hz, mains_hz)
@@ -105,13 +107,43 @@ def check_choice(filter: str, mains_hz: float | None, has_reference: bool) -> No
         raise InputError(f"{filter} takes no noise reference; leave it out, or choose nlms")
 
 
-def _tracked(signal: Floats, rate_hz: float, mains_hz: float | None) -> Cleaned:
+def tracked_in_blocks(
+    signal: Samples, rate_hz: float, mains_hz: float | None, write: Callable[[Floats], None]
+) -> Cleaned:
+    """As `cleaned` with `tracking`, but the samples go to `write`, and not into the result.
+
+    Nothing is written of a channel that is skipped.
+    """
+    if why := _too_slow(rate_hz, mains_hz):
+        return Cleaned(np.empty(0), skipped=why)
+    blocks = (signal[piece] for piece in tracking.pieces(len(signal), rate_hz))
+    if all(np.isnan(block).all() for block in blocks):
+        return Cleaned(np.empty(0), skipped=_ALL_GAPS)
+    _check_length(len(signal), rate_hz, mains_hz)
+    return _summarised(np.empty(0), tracking.track(signal, rate_hz, mains_hz, write))
+
+
+def _too_slow(rate_hz: float, mains_hz: float | None) -> str:
+    lowest_hz = mains_hz or min(MAINS_HZ)
+    if orders_in_band(lowest_hz, rate_hz):
+        return ""
+    return f"at {rate_hz:g} S/s, {lowest_hz:g} Hz is too near half the rate or above it"
+
+
+def _check_length(samples: int, rate_hz: float, mains_hz: float | None) -> None:
     least_s = tracking.shortest_s(mains_hz or min(MAINS_HZ))
-    if signal.size < round(least_s * rate_hz):
+    if samples < round(least_s * rate_hz):
         raise InputError(
-            f"the signal lasts {signal.size / rate_hz:.3g} s; finding its hum takes {least_s:.3g} s"
+            f"the signal lasts {samples / rate_hz:.3g} s; finding its hum takes {least_s:.3g} s"
         )
-    samples, stretches = tracking.track(signal, rate_hz, mains_hz)
+
+
+def _tracked(signal: Floats, rate_hz: float, mains_hz: float | None) -> Cleaned:
+    _check_length(signal.size, rate_hz, mains_hz)
+    return _summarised(*tracking.tracked(signal, rate_hz, mains_hz))
+
+
+def _summarised(samples: Floats, stretches: list[Hum]) -> Cleaned:
     if not stretches:
         return Cleaned(samples)
     votes: Counter[float] = Counter()

@@ -12,6 +12,7 @@ from humbench_core.config.line import ExpectedText
 from humbench_core.config.plan import Plan
 from humbench_core.config.station import Station
 from humbench_core.dsp.clipping import clipped_share
+from humbench_core.dsp.filters import FILTERS
 from humbench_core.limits.lookup import LimitTable, condition_text
 from humbench_core.measurements.capture import Capture
 from humbench_core.measurements.gain_tone import confirmed_gain, measure_gain
@@ -198,7 +199,20 @@ def _is_outdated(recipe: Any) -> bool:
     """Whether a later version has replaced its method, which may then give another result."""
     known = METHODS.get(str(recipe.get("method")))
     version = recipe.get("version")
-    return known is not None and isinstance(version, int) and 1 <= version < known.version
+    if known is None or not isinstance(version, int):
+        return False
+    return 1 <= version < known.version or _has_outdated_filter(recipe)
+
+
+def _has_outdated_filter(recipe: Any, depth: int = 0) -> bool:
+    if not isinstance(recipe, Mapping) or depth > _DEEPEST:
+        return False
+    if known := FILTERS.get(str(recipe.get("filter"))):
+        return recipe.get("filter_version", 1) in range(1, known.version)
+    arguments = recipe.get("args")
+    return isinstance(arguments, list) and any(
+        _has_outdated_filter(each, depth + 1) for each in arguments
+    )
 
 
 def _near(ours: float, theirs: float, share: float, least: float = 1e-6) -> bool:

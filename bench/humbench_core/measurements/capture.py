@@ -152,7 +152,7 @@ class Capture:
     # Set only on a capture as it is stored, or as `filtered` gives it. A test's own copy has none.
     recipe: Recipe | None = field(default=None, init=False, repr=False)
 
-    def as_stored(self, **how: str) -> Self:
+    def as_stored(self, **how: str | int) -> Self:
         object.__setattr__(self, "recipe", {"capture": self.name, **how})
         return self
 
@@ -301,7 +301,8 @@ class Capture:
         )
         if self.drive:  # The monitor is not filtered, so its fit need not be made again.
             vars(result)["monitor_lines"] = even.monitor_lines
-        return result.as_stored(filter=name) if self.recipe else result
+        version = {"filter_version": way.version} if way.version > 1 else {}
+        return result.as_stored(filter=name, **version) if self.recipe else result
 
     @cached_property
     def _on_generator_clock(self) -> "Capture":

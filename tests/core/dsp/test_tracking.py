@@ -254,3 +254,29 @@ def test_what_cannot_be_filtered_comes_back_with_a_warning(signal, rate_hz, name
 def test_bad_input_is_named(change, message):
     with pytest.raises(InputError, match=message):
         clean(**{"array": np.ones(900), "rate_hz": 500, **change})
+
+
+@pytest.mark.parametrize("rate_hz", [250, 500, 2000])
+@pytest.mark.parametrize("kind", ["step", "pop", "rail", "noisy rail", "gap"])
+def test_a_moving_electrode_does_not_leak_into_the_hum(kind, rate_hz):
+    random, time_s = np.random.default_rng(11), times(12, rate_hz)
+    truth, mains = ecg(time_s), np.full(time_s.size, 0.05 + 0j)
+    for moment_s, size, level in (
+        (2.5, 2, 0.09j),
+        (3.1, -1, 0.03),
+        (6.72, 3, 0.06),
+        (9.3, -2, 0.1),
+    ):
+        since_s = np.maximum(time_s - moment_s, 0)
+        risen = np.minimum(since_s / 0.02, 1)
+        truth += size * risen * (1 if kind in ("step", "gap") else np.exp(-since_s / 0.3))
+        mains += risen * (level - mains)
+        truth[(since_s > 0) & (since_s < 0.1) & (kind == "gap")] = np.nan
+    recorded = truth + (mains * np.exp(2j * np.pi * 50.04 * time_s)).real
+    if "rail" in kind:
+        noise = (kind == "noisy rail") * 0.001 * random.standard_normal(time_s.size)
+        recorded, truth = (np.clip(each, -1.5, 1.5) + noise for each in (recorded, truth))
+    error = np.abs(clean(recorded, rate_hz) - truth)
+    notched = filtfilt(*iirnotch(50, 30, fs=rate_hz), np.nan_to_num(recorded))
+    assert np.nanmax(error) < min(0.1, 1.5 * np.nanmax(np.abs(notched - truth)[rate_hz:-rate_hz]))
+    assert np.sqrt(np.nanmean(error**2)) < 0.004

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from humbench_core.dsp.filters import FILTERS
 from humbench_core.evidence.seal import MANIFEST, read_manifest, seal
 from humbench_core.evidence.verify import verify
 from humbench_core.measurements.measurement import Measurement
@@ -231,3 +232,20 @@ def test_no_command_trusts_an_edited_journal(run, made, humbench, tmp_path):
     for command in (["sync", f"--out={tmp_path}"], ["compare", made["pass"], run], ["limits", run]):
         done = humbench(*command)
         assert (done.status, "is altered" in done.err) == (2, True), command
+
+
+def test_a_run_made_with_an_older_filter_verifies_as_method_changed(
+    humbench, tmp_path, monkeypatch
+):
+    (tmp_path / "test_one.py").write_text(
+        "import humbench as hb\n\ndef test_hum(captures, check):\n"
+        "    check(hb.hum_level(captures.hum().filtered('tracking')))\n"
+    )
+    (tmp_path / "own.toml").write_text('name = "own"\ntests = ["test_one.py"]\n')
+    run = humbench("run", "own.toml", "--json", "--seed=1").path
+    assert verify(run).state == "intact"
+    other = replace(FILTERS["tracking"], run=lambda signal, *_: signal.copy())
+    monkeypatch.setitem(FILTERS, "tracking", other)
+    assert not verify(run).state.startswith("intact")
+    monkeypatch.setitem(FILTERS, "tracking", replace(other, version=other.version + 1))
+    assert verify(run).state == "intact, method changed"

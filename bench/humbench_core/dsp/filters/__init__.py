@@ -41,6 +41,8 @@ class Filter:
     """Whether the end of its output is good. Otherwise it takes as long to settle as the start."""
     tuned: bool = True
     """Whether what it does depends on the mains frequency that it is told."""
+    version: int = 1
+    """Raised whenever a change moves its output, so that `verify` can tell an old run's from it."""
 
     @property
     def needs_reference(self) -> bool:
@@ -89,6 +91,6 @@ FILTERS: dict[str, Filter] = {
     "nlms": Filter(None, nlms.settle_s, linear=False, run_with_reference=nlms.apply, tuned=False),
     "butterworth": Filter(butterworth.apply, butterworth.settle_s, linear=True),
     "ambulatory": Filter(ambulatory.apply, ambulatory.settle_s, linear=True, tuned=False),
-    "tracking": Filter(tracking.apply, tracking.settle_s, linear=False, causal=False),
+    "tracking": Filter(tracking.apply, tracking.settle_s, linear=False, causal=False, version=2),
     HUM_REMOVED: Filter(sine_fit.apply, sine_fit.settle_s, linear=True, causal=False),
 }

@@ -73,6 +73,15 @@ class Frames:
             total += columns[tap : tap + count] @ kernels.view(np.float64).T
         return total.ravel()[-first : self._samples - first]
 
+    def cycle_means(self, signal: Floats) -> Floats:
+        """The mean over one cycle around each frame's centre, in which the hum cancels."""
+        starts = np.rint(self.centres - self.hop / 2).astype(np.intp)
+        starts = starts.clip(0, max(0, signal.size - self.hop))
+        sums = np.append(0, np.cumsum(signal))
+        return np.asarray(
+            (sums[np.minimum(starts + self.hop, signal.size)] - sums[starts]) / self.hop
+        )
+
     def sharpened(self, envelope: Complexes) -> Complexes:
         """A smooth envelope as it was before the window blurred it, to second order."""
         spread = float(self._window @ self._offsets**2) / self.hop**2

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from humbench_core.arrays import Complexes, Floats
 from humbench_core.dsp.hum_model.baseband import Frames, bridged
-from humbench_core.dsp.hum_model.noise import local_power, weights_for
+from humbench_core.dsp.hum_model.noise import local_power, wary, weights_for
 from humbench_core.dsp.hum_model.search import Lead, line_offset_hz, orders_in_band
-from humbench_core.dsp.hum_model.smoothing import Smoother
-from humbench_core.dsp.hum_model.steps import find_steps
+from humbench_core.dsp.hum_model.smoothing import Smoother, SmoothFit
 
 # How far from its multiple of the fundamental a harmonic may seem to be.
 _LOCK_HZ = 0.1
@@ -23,6 +22,8 @@ _STRONG = 1e4
 _LEAKAGE = 3e-3
 # Where a line's noise is read, in orders from it: at nulls of the window, clear of any hum.
 _BETWEEN = (-0.5, 0.5, 1.5)
+# The power over so few frames is itself noisy, so it is taken with this margin.
+_BRIEF_FRAMES, _BRIEF_MARGIN = 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -40,26 +41,54 @@ class Model:
 
     The fit is iterative, and each pass fits the residual of the one before. That corrects the
     window's droop, the leakage between lines and the error from interpolating across a gap.
+    A `disturbed` stretch lies beside a step, where bursts of noise are to be expected.
     """
 
-    def __init__(self, signal: Floats, known: NDArray[np.bool_], rate_hz: float, lead: Lead):
+    def __init__(
+        self,
+        signal: Floats,
+        known: NDArray[np.bool_],
+        rate_hz: float,
+        lead: Lead,
+        disturbed: bool = False,
+    ):
+        self._disturbed = disturbed
         self._signal, self._known, self._lead = signal, known, lead
         self._frames = Frames(known, rate_hz, lead.fundamental_hz)
         self._smoother = Smoother(self._frames.centres.size, self._frames.rate_hz)
         self._radians_a_sample = 2 * np.pi * lead.fundamental_hz / rate_hz
         self._drift = np.zeros(self._frames.centres.size)
         self._envelopes: dict[int, Complexes] = {}
+        self._penalty = 0.0
+        # For each order, the latest frames from between the lines, and the course of their power.
+        self._noise: dict[int, tuple[list[Complexes], Floats]] = {}
         self._leading: tuple[Complexes, Floats]
 
     @property
-    def hop(self) -> int:
-        """Samples from one frame to the next."""
-        return self._frames.hop
+    def frames(self) -> Frames:
+        return self._frames
 
-    def steps(self) -> list[int]:
-        """After `fit`: the samples, to within a few frames, at which the hum changes suddenly."""
-        frames = find_steps(*self._leading, self._frames.rate_hz)
-        return [round(self._frames.centres[frame]) for frame in frames]
+    def leading_line(self) -> SmoothFit:
+        """After `fit`: the leading line's frames against a steady carrier, and the curve found."""
+        (values, weights), order = self._leading, self._lead.order
+        curve = self._envelopes[order] * np.exp(1j * order * self._drift)
+        return SmoothFit(values, self._keen(order, weights), curve, self._penalty)
+
+    def lines(self, orders: list[int]) -> dict[int, tuple[Complexes, Floats]]:
+        """After `fit`: each order's frames against a steady carrier, and their weights."""
+        return {
+            order: (
+                values * np.exp(1j * order * self._drift),
+                self._keen(order, weights_for(values, power, self._frames, self._smoother)),
+            )
+            for order, (values, power) in self._observe(orders).items()
+        }
+
+    def _keen(self, order: int, weights: Floats) -> Floats:
+        """Weights that recover quickly after a jump, so that a brief part is not blind."""
+        rows, power = self._noise[order]
+        brief = np.sum([local_power(row, self._frames, _BRIEF_FRAMES) for row in rows], axis=0)
+        return wary(weights * np.maximum(1, power / (_BRIEF_MARGIN * brief)))
 
     def fit(self, expected: Collection[int] = ()) -> tuple[Floats, Hum]:
         """The hum at every sample, known or not, and what it is made of.
@@ -108,15 +137,17 @@ class Model:
         # An order that aliases to 0 Hz would fall in the null that is kept for the offset.
         lines_hz = np.minimum(lines_hz, frames.sample_rate_hz / 2)
         rows = frames.demodulate(bridged(left, self._known), lines_hz)
-        powers = {
-            place: local_power(row, frames)
-            for place, row in zip(between, rows[len(orders) :], strict=True)
-        }
+        noises = dict(zip(between, rows[len(orders) :], strict=True))
+        powers = {place: local_power(row, frames) for place, row in noises.items()}
+        for order in orders:
+            places = [order + away for away in _BETWEEN]
+            power = np.sum([powers[place] for place in places], axis=0)
+            self._noise[order] = [noises[place] for place in places], power
         back = np.exp(-1j * (self._radians_a_sample * frames.centres + self._drift))
         return {
             order: (
                 row * back**order + self._envelopes.get(order, 0) * frames.valid,
-                np.sum([powers[order + away] for away in _BETWEEN], axis=0),
+                self._noise[order][1],
             )
             for order, row in zip(orders, rows, strict=False)
         }
@@ -126,6 +157,7 @@ class Model:
         order, smoother = self._lead.order, self._smoother
         values, power = self._observe([order])[order]
         weights = weights_for(values, power, self._frames, smoother)
+        weights = wary(weights) if self._disturbed else weights
         self._leading = values * np.exp(1j * order * self._drift), weights
         first = order not in self._envelopes
         guess = smoother.envelope(values, weights)[0] if first else self._envelopes[order]
@@ -133,12 +165,18 @@ class Model:
         # One Gauss-Newton step. A phase needs far fewer knots than its sine and cosine do.
         error = (values * guess.conj()).imag / (square + 1e-12 * square.max() + 1e-300)
         phase = order * self._drift + np.unwrap(np.angle(guess)) + error
-        drift = smoother.best(phase[None], weights * square)[0].values / order
+        (curve,) = smoother.best(phase[None], weights * square)
+        drift = curve.values / order
         back, self._drift = np.exp(1j * (self._drift - drift)), drift
         self._envelopes = {k: envelope * back**k for k, envelope in self._envelopes.items()}
-        self._envelopes[order] = (
-            guess * back**order if first else smoother.envelope(values * back**order, weights)[0]
-        )
+        if first:
+            self._envelopes[order] = guess * back**order
+            return
+        values = values * back**order
+        self._envelopes[order], cost = smoother.envelope(values, weights)
+        misfit = np.abs(values - self._envelopes[order]) ** 2 @ weights
+        misfit += (phase - curve.values) ** 2 @ (weights * square)
+        self._penalty = float(cost + curve.cost - misfit)
 
     def _fit_harmonics(self, orders: list[int], expected: Collection[int]) -> list[int]:
         """Fit those that are there. Returns those too faint to judge beside the others."""

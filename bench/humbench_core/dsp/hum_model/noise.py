@@ -8,18 +8,18 @@ from humbench_core.dsp.hum_model.smoothing import Smoother
 
 # Beside a line: beyond what any fitted curve follows, and short of the other mains frequency.
 BESIDE_HZ = (2.5, 7.5)
-_NEIGHBOURS = np.hanning(9)[1:-1]
+_QRS_FRAMES = 7
 _OUTLIER = 4.0
+_MOST_UNDERSTATED = 0.25
 # Rounding, relative to a signal scaled to a span of 1.
 _MIN_POWER = 1e-26
 
 
-def local_power(values: Complexes, frames: Frames) -> Floats:
-    """The mean square over about a QRS complex's length, as a multiple of its quiet level."""
+def local_power(values: Complexes, frames: Frames, span: int = _QRS_FRAMES) -> Floats:
+    """The mean square over `span` frames, as a multiple of its quiet level."""
 
     def smooth(series: Floats) -> Floats:
-        reach = _NEIGHBOURS.size // 2
-        return np.convolve(series, _NEIGHBOURS)[reach:-reach]
+        return np.convolve(series, np.hanning(span + 2)[1:-1])[span // 2 :][: series.size]
 
     power = smooth((values.real**2 + values.imag**2) * frames.valid)
     power /= np.maximum(smooth(frames.valid.astype(np.float64)), 1e-9)
@@ -58,3 +58,13 @@ def weights_for(values: Complexes, power: Floats, frames: Frames, smoother: Smoo
     level, _ = power_beside(left * weights, frames.rate_hz)
     level = max(level, _MIN_POWER * float(weights @ weights))
     return np.asarray(weights * (2 * weights.sum() / level))
+
+
+def wary(weights: Floats) -> Floats:
+    """Weights that trust a noisy frame still less.
+
+    A burst's spectrum is unlike the quiet noise's, so the power between the lines can understate
+    it. A smooth curve averages that error away, but a step would be fitted to it.
+    """
+    quiet = float(np.quantile(weights[weights > 0], 0.6)) if weights.any() else 1.0
+    return np.asarray(weights * np.maximum(np.minimum(weights / quiet, 1), _MOST_UNDERSTATED))

@@ -1,24 +1,25 @@
-"""Splits a record at long gaps and steps, fits the hum in each part, and joins the fits."""
+"""Fits the hum in one piece of a record, whatever gaps, clipping and steps it has."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from humbench_core.arrays import Floats
-from humbench_core.dsp.hum_model.baseband import Frames
+from humbench_core.dsp.hum_model.baseband import bridged
 from humbench_core.dsp.hum_model.model import Hum, Model
-from humbench_core.dsp.hum_model.search import Lead, find_lead
-from humbench_core.dsp.hum_model.steps import GUARD, splice_at
+from humbench_core.dsp.hum_model.parts import hum_between_steps
+from humbench_core.dsp.hum_model.search import find_lead
+from humbench_core.dsp.hum_model.steps import find_steps
 
 # Across a longer gap the phase is not to be trusted.
 _LONG_GAP_S = 0.5
 # An input that holds one value for this long is railed or unplugged, and has no hum to remove.
 _STUCK_S = 0.1
-# Between two steps, a stretch shorter than this cannot prove its hum by itself.
-_BRIEF_S = 2.0
-_MIN_FRAMES = 6
+# Its highest or lowest value is a rail if it stays there for this long, and for three samples.
+_FLAT_RAIL_S, _RIPPLING_RAIL_S = 0.004, 0.04
+# The most ripple on a rail, as a share of the signal's range.
+_RIPPLE = 0.005
 
 
 def runs(mask: NDArray[np.bool_], shortest: float = 1) -> list[tuple[int, int]]:
@@ -31,21 +32,43 @@ def hum_in(
     signal: Floats, rate_hz: float, nominals_hz: Sequence[float]
 ) -> tuple[Floats, list[Hum]]:
     """The hum at each sample, zero where there is none, and the lines of each stretch with some."""
-    known = np.isfinite(signal)
+    known, hum = np.isfinite(signal), np.zeros(signal.size)
+    if not known.any():
+        return hum, []
+    rails = _rails(signal, rate_hz)
+    for railed in rails.values():
+        known &= ~railed
     for start, stop in runs(signal[1:] == signal[:-1], _STUCK_S * rate_hz):
         known[start : stop + 1] = False
-    hum, found = np.zeros(signal.size), []
-    usable = np.ones(signal.size, dtype=np.bool_)
-    for start, stop in runs(~known, _LONG_GAP_S * rate_hz):
-        usable[start:stop] = False
-    for start, stop in runs(usable):
-        part, mask = signal[start:stop], known[start:stop]
-        if mask.any() and (span := np.ptp(part[mask])):
-            scaled = np.where(mask, (part - part[mask][0]) / span, np.nan)
-            waveform, lines = _across_steps(scaled, rate_hz, nominals_hz)
-            hum[start:stop] = waveform * span * mask
-            found += lines
-    return hum, found
+    if not known.any() or not (span := np.ptp(signal[known])):
+        return hum, []
+    held = slice(int(known.argmax()), known.size - int(known[::-1].argmax()))
+    scaled = np.where(known, (signal - signal[held.start]) / span, np.nan)
+    waveform, found = _across_steps(scaled[held], rate_hz, nominals_hz)
+    hum[held] = waveform * span
+    kept = hum * known
+    for side, railed in rails.items() if found else ():
+        cycle = rate_hz / found[0].fundamental_hz
+        kept = side * _under_rail(side * kept, side * hum, side * signal, known, railed, cycle)
+    return kept, found
+
+
+def _rails(signal: Floats, rate_hz: float) -> dict[int, NDArray[np.bool_]]:
+    """The samples on the lower rail (−1) and on the upper (1), if the signal meets them.
+
+    A rail is flat, or has a ripple that is far below the signal's usual change.
+    """
+    low, high = float(np.nanmin(signal)), float(np.nanmax(signal))
+    changes = np.abs(np.diff(signal[:: max(1, round(rate_hz / 250))]))
+    changes = changes[changes > 0]
+    ripple = min(_RIPPLE * (high - low), float(np.median(changes)) / 2) if changes.size else 0.0
+    rails = {}
+    for side, inside in ((-1, signal - low), (1, high - signal)):
+        if runs(inside == 0, max(3, _FLAT_RAIL_S * rate_hz)):
+            rails[side] = inside == 0
+        elif runs(inside <= ripple, max(3, _RIPPLING_RAIL_S * rate_hz)):
+            rails[side] = inside <= ripple
+    return rails
 
 
 def _across_steps(
@@ -57,41 +80,30 @@ def _across_steps(
         return np.zeros(signal.size), []
     model = Model(signal, known, rate_hz, lead)
     smooth, overall = model.fit()
-    steps, guard = model.steps(), GUARD * model.hop
-    while steps:
-        hum, found = _in_parts(signal, rate_hz, lead, overall, steps, guard)
-        # A quick swell can look like a step. A cut stays only if it leaves less around it.
-        around = [slice(max(0, step - 3 * guard), step + 3 * guard) for step in steps]
-        kept = [
-            step
-            for step, near in zip(steps, around, strict=True)
-            if np.nanvar(signal[near] - hum[near]) < np.nanvar(signal[near] - smooth[near])
-        ]
-        if kept == steps:
-            return hum, found
-        steps = kept
+    middles = [(start + stop) / 2 for start, stop in runs(~known, _LONG_GAP_S * rate_hz)]
+    at_gaps = np.searchsorted(model.frames.centres, middles).tolist()
+    baseline = model.frames.cycle_means(bridged(signal, known))
+    if steps := find_steps(model.leading_line(), baseline, model.frames.rate_hz, at_gaps):
+        return hum_between_steps(signal, model, lead, steps, nominals_hz)
     return smooth, [overall] if overall.orders else []
 
 
-def _in_parts(
-    signal: Floats, rate_hz: float, lead: Lead, overall: Hum, steps: list[int], guard: int
-) -> tuple[Floats, list[Hum]]:
-    """Each side is fitted without the samples around the step, then carried across them."""
-    hum, found, known = np.zeros(signal.size), [], np.isfinite(signal)
-    for step in steps:
-        known[max(0, step - guard) : step + guard] = False
-    for first, last in pairwise([0, *steps, signal.size]):
-        start, stop = max(0, first - guard), min(signal.size, last + guard)
-        part, mask = signal[start:stop], known[start:stop]
-        own = find_lead(part, mask, rate_hz, [lead.nominal_hz])
-        if own is None and part.size < _BRIEF_S * rate_hz:
-            frames = Frames(mask, rate_hz, lead.fundamental_hz)
-            own = lead if np.count_nonzero(frames.valid) >= _MIN_FRAMES else None
-        waveform = np.zeros(part.size)
-        if own:
-            waveform, lines = Model(part, mask, rate_hz, own).fit(overall.orders)
-            found += [lines] if lines.orders else []
-        both = slice(start, first + guard)
-        cut = splice_at(signal[both], hum[both], waveform[: hum[both].size]) if first else 0
-        hum[start + cut : stop] = waveform[cut:]
-    return hum, found
+def _under_rail(
+    kept: Floats,
+    hum: Floats,
+    signal: Floats,
+    known: NDArray[np.bool_],
+    railed: NDArray[np.bool_],
+    cycle: float,
+) -> Floats:
+    """`kept`, corrected to the part of `hum` that a recording with an upper rail holds.
+
+    Where only a crest of the hum touches the rail, the samples beside it show how much of the
+    crest was recorded. Taking the hum out never moves a sample beyond the rail.
+    """
+    kept, crests = kept.copy(), railed.copy()
+    for start, stop in runs(railed, cycle / 2):
+        crests[start:stop] = False
+    over = (signal - bridged(signal - hum, known))[crests]
+    kept[crests] = np.clip(over, 0, np.maximum(hum[crests], 0))
+    return np.asarray(np.fmax(kept, signal - np.nanmax(signal)) * np.isfinite(signal))

@@ -44,22 +44,30 @@ def find_lead(
     signal: Floats, known: NDArray[np.bool_], rate_hz: float, nominals_hz: Sequence[float]
 ) -> Lead | None:
     """The strongest line that belongs to a mains near one of these frequencies, if any does."""
-    leads = []
+    candidates, filled = [], bridged(signal, known)
     for nominal_hz in nominals_hz:
         frames = Frames(known, rate_hz, nominal_hz)
         orders = orders_in_band(nominal_hz, rate_hz)[:_LEADING_ORDERS]
-        if not orders or np.count_nonzero(frames.valid) < _MIN_FRAMES:
+        if not orders or (valid := np.count_nonzero(frames.valid)) < _MIN_FRAMES:
             continue
-        turns = 2j * np.pi * frames.centres / rate_hz
-        rows = frames.demodulate(bridged(signal, known), nominal_hz * np.array(orders))
+        rows = frames.demodulate(filled, nominal_hz * np.array(orders))
         for order, row in zip(orders, rows, strict=True):
-            values = row * np.exp(-turns * order * nominal_hz)
-            power = local_power(values, frames)
-            offset_hz = line_offset_hz(values, power, frames, order * REACH_HZ, locked=False)
-            if offset_hz is not None:
-                amplitude = _amplitude(values * np.exp(-turns * offset_hz), frames)
-                leads.append(Lead(nominal_hz, nominal_hz + offset_hz / order, order, amplitude))
-    return max(leads, key=lambda lead: lead.amplitude, default=None)
+            rms = math.sqrt(np.vdot(row, row).real / valid)
+            candidates.append((rms, nominal_hz, order, row, frames))
+    best = None
+    for rms, nominal_hz, order, row, frames in sorted(candidates, key=lambda each: -each[0]):
+        # No line is stronger than all that its frames hold.
+        if best and best.amplitude >= rms:
+            break
+        turns = 2j * np.pi * frames.centres / rate_hz
+        values = row * np.exp(-turns * order * nominal_hz)
+        power = local_power(values, frames)
+        offset_hz = line_offset_hz(values, power, frames, order * REACH_HZ, locked=False)
+        if offset_hz is not None:
+            amplitude = _amplitude(values * np.exp(-turns * offset_hz), frames)
+            if best is None or amplitude > best.amplitude:
+                best = Lead(nominal_hz, nominal_hz + offset_hz / order, order, amplitude)
+    return best
 
 
 def line_offset_hz(

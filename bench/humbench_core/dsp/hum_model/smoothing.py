@@ -10,7 +10,7 @@ from humbench_core.arrays import Complexes, Floats
 
 FINEST_S = 0.3
 # What a parameter must save in χ². Akaike's 2 would follow the signal now and then.
-_PARAMETER_PENALTY = 4.0
+PARAMETER_PENALTY = 4.0
 _RATIO = 1.4
 _PENALISED_SPANS = 60
 _STIFFNESSES = np.geomspace(1e-5, 1e11, 65)
@@ -24,6 +24,16 @@ class Curve:
 
     values: Floats
     cost: float
+
+
+@dataclass(frozen=True)
+class SmoothFit:
+    """A line's frames, their inverse variances, a curve through them, and its parameters' cost."""
+
+    values: Complexes
+    weights: Floats
+    curve: Complexes
+    penalty: float
 
 
 class _Spline:
@@ -40,6 +50,11 @@ class _Spline:
         self._products = self._basis[_LEFT] * self._basis[_RIGHT]
         self._starts = np.searchsorted(span, np.arange(spans))
         self._columns = span + np.arange(4)[:, None]
+
+    def matrix(self) -> Floats:
+        dense = np.zeros((self._basis.shape[1], self.size))
+        np.put_along_axis(dense, self._columns.T, self._basis.T, axis=1)
+        return dense
 
     def fit(self, rows: Floats, weights: Floats) -> Floats:
         """The least-squares curve through each row."""
@@ -70,7 +85,7 @@ class _Spline:
         kept = 1 / (1 + np.outer(_STIFFNESSES, (1 - seen) / seen) ** 2)
         parameters = kept.sum(axis=1)
         choice = np.argmin(
-            amounts**2 @ ((1 - kept) ** 2).T + _PARAMETER_PENALTY * parameters, axis=1
+            amounts**2 @ ((1 - kept) ** 2).T + PARAMETER_PENALTY * parameters, axis=1
         )
         return self._curves((amounts * kept[choice]) @ shapes.T), parameters[choice]
 
@@ -94,6 +109,11 @@ class _Spline:
 
     def _curves(self, coefficients: Floats) -> Floats:
         return np.array([(row[self._columns] * self._basis).sum(axis=0) for row in coefficients])
+
+
+def spline_basis(count: int, spans: int) -> Floats:
+    """The cubic B-splines over `count` frames, a column each."""
+    return _Spline(count, spans).matrix()
 
 
 class Smoother:
@@ -128,7 +148,7 @@ class Smoother:
             return np.asarray((rows - fitted) ** 2 @ weights)
 
         def offer(fitted: Floats, parameters: Floats | int) -> None:
-            for row, cost in enumerate(misfit(fitted) + _PARAMETER_PENALTY * parameters):
+            for row, cost in enumerate(misfit(fitted) + PARAMETER_PENALTY * parameters):
                 if cost < curves[row].cost:
                     curves[row] = Curve(fitted[row], float(cost))
 
@@ -148,7 +168,7 @@ class Smoother:
         offer(finest, self._spans[-1] + 3)
         least = misfit(finest)
         for spans in self._spans[1:-1]:
-            if all(least + _PARAMETER_PENALTY * (spans + 3) > [curve.cost for curve in curves]):
+            if all(least + PARAMETER_PENALTY * (spans + 3) > [curve.cost for curve in curves]):
                 break
             offer(line + self._spline(spans).fit(rest, weights), spans + 3)
         return curves

@@ -1,110 +1,192 @@
-"""Finds steps in the hum's level or phase, which a smooth curve cannot follow."""
+"""Finds steps in the hum's level or phase, which a smooth curve cannot follow.
+
+The leading line is fitted as a spline plus steps, and steps are added one at a time for as long as
+each saves enough χ². That is tried with stiff and supple splines, and the cheapest fit wins. So a
+faint step shows against a steady hum, and a quick swell is not taken for a staircase.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from humbench_core.arrays import Complexes, Floats
-from humbench_core.dsp.hum_model.smoothing import Smoother
+from humbench_core.dsp.hum_model.smoothing import PARAMETER_PENALTY, SmoothFit, spline_basis
 
-# In frames: how well a step's place is known, how many show it, and how many confirm it.
-GUARD = 5
-_WINDOW = 30
-_CONFIRM = 200
-_CANDIDATE_CHI2 = 30.0
-_CONFIRMED_CHI2 = 20.0
-# Of the hum's level. Under it, a strong hum's wander would pass for steps.
-_MIN_JUMP = 0.03
-
-
-def find_steps(values: Complexes, weights: Floats, rate_hz: float) -> list[int]:
-    """The frames at which two curves, one on each side, cost clearly less than a single one."""
-    if values.size < _WINDOW:
-        return []
-    evidence = _evidence(values, weights)
-    candidates: list[int] = []
-    while evidence[peak := int(evidence.argmax())] > _CANDIDATE_CHI2:
-        start = max(0, peak - 3 * _WINDOW // 2)
-        near = slice(start, peak + 3 * _WINDOW // 2)
-        evidence[max(0, peak - _WINDOW) : peak + _WINDOW + 1] = 0
-        jump = _jump_in(values[near], weights[near])
-        if jump is not None and all(abs(start + jump - at) > _WINDOW // 2 for at in candidates):
-            candidates.append(start + jump)
-    steps = []
-    for frame in sorted(candidates):
-        start = max([0, frame - _CONFIRM, *(at + GUARD for at in candidates if at < frame)])
-        stop = min(
-            [values.size, frame + _CONFIRM, *(at - GUARD for at in candidates if at > frame)]
-        )
-        if _worth_a_split(values[start:stop], weights[start:stop], frame - start, rate_hz):
-            steps.append(frame)
-    return steps
+# In frames: the least distance between two steps. A frame's window is four long.
+_APART = 5
+_FEWEST_FRAMES = 30
+# What a step must save in χ². Where the baseline jumps, a step is to be expected.
+_STEP_CHI2, _AT_A_JUMP_CHI2 = 24.0, 3.0
+# A record is searched only if one step alone saves this much.
+_FIRST_CHI2 = 10.0
+# A median over this many frames drops a QRS complex. A jump is far steeper than what is left.
+_BASELINE_FRAMES, _JUMP_OVER_USUAL = 7, 4.0
+# A frame's error is taken as at least this share of the hum, or wander would pass for steps.
+_LEAST_ERROR = 0.02
+_USUAL_KNOTS_S, _STIFFER_KNOTS_S, _SUPPLER_KNOTS_S = 2.0, (4.0, 8.0, math.inf), (0.8, 0.35)
+# A spline that needs many more steps than the last one did is too stiff.
+_MOST_EXTRA_STEPS = 8
+# Parts of a record that are this far apart say little about each other's mains frequency.
+_FREQUENCY_MEMORY_S = 5.0
+_REACH_HZ, _RESOLUTION_HZ = 1.5, 0.005
 
 
-def splice_at(signal: Floats, before: Floats, after: Floats) -> int:
-    """The first sample that the hum `after` explains better than the hum `before`.
+def find_steps(
+    line: SmoothFit, baseline: Floats, rate_hz: float, known: Sequence[int]
+) -> list[int]:
+    """The first frame after each step, those that are `known` included, in order.
 
-    It goes by the differences between neighbouring samples, where little of an ECG is left.
+    `baseline` is the signal's mean over a mains cycle at each frame.
     """
-    old, new = signal - before, signal - after
-    under_old, under_new, across = (
-        np.nan_to_num(change**2) for change in (np.diff(old), np.diff(new), new[1:] - old[:-1])
+    values = line.values
+    if np.count_nonzero(line.weights) < _FEWEST_FRAMES:
+        return [*known]
+    weights = line.weights / (1 + line.weights * _LEAST_ERROR**2 * np.abs(values) ** 2)
+    time_s = np.arange(values.size) / rate_hz
+    prices = np.where(_jumps(baseline), _AT_A_JUMP_CHI2, _STEP_CHI2)
+
+    def search(turn_hz: float, knots_s: float) -> _Search:
+        spans = min(math.ceil(time_s[-1] / knots_s), values.size // 8)
+        return _Search(values * np.exp(-2j * np.pi * turn_hz * time_s), weights, spans, prices)
+
+    turns = np.angle(line.curve[1:] * line.curve[:-1].conj())
+    turn_hz = float(np.median(turns)) * rate_hz / (2 * np.pi)
+    usual = search(turn_hz, _USUAL_KNOTS_S)
+    if not known and (usual.savings([]) < np.maximum(prices, _FIRST_CHI2)).all():
+        return []
+    steps, lowest = usual.fit(known, values.size // (3 * _APART))
+    turn_hz = float(np.median(offsets_hz(values, weights, rate_hz, steps)))
+    for ladder in (_STIFFER_KNOTS_S, _SUPPLER_KNOTS_S):
+        for knots_s in ladder:
+            found, cost = search(turn_hz, knots_s).fit(known, len(steps) + _MOST_EXTRA_STEPS)
+            if cost < lowest:
+                steps, lowest = found, cost
+            elif cost > lowest + _STEP_CHI2:
+                break
+        if not steps:
+            break
+    # Steps can also stand in for a phase that wanders, which the smooth model does for less.
+    smooth_cost = np.abs(values - line.curve) ** 2 @ weights + line.penalty
+    return steps if known or lowest < smooth_cost else []
+
+
+def _jumps(baseline: Floats) -> NDArray[np.bool_]:
+    """The frames after which the baseline jumps, as it does when an electrode moves."""
+    from scipy.ndimage import maximum_filter1d, median_filter
+
+    level = median_filter(baseline, _BASELINE_FRAMES, mode="nearest")
+    rise = np.abs(np.diff(level, append=level[-1]))
+    around = np.convolve(rise, np.ones(3), "same")
+    steepest = rise == maximum_filter1d(rise, 5)
+    return np.asarray(steepest & (around > _JUMP_OVER_USUAL * np.quantile(around, 0.8)))
+
+
+def offsets_hz(values: Complexes, weights: Floats, rate_hz: float, steps: Sequence[int]) -> Floats:
+    """For each part between the steps, how far its line is from the frames' carrier.
+
+    A brief part cannot show that by itself, but the mains is the same in the parts around it.
+    """
+    from scipy.fft import fft, fftfreq, next_fast_len
+
+    edges = np.array([0, *steps, values.size])
+    size = next_fast_len(max(round(rate_hz / _RESOLUTION_HZ / 4), 4 * int(np.diff(edges).max())))
+    away_hz = fftfreq(size, 1 / rate_hz)
+    near = np.flatnonzero(np.abs(away_hz) <= _REACH_HZ)
+    near = near[np.argsort(away_hz[near])]
+    explained = np.array(
+        [
+            np.abs(fft(values[a:b] * weights[a:b], size)[near]) ** 2 / (weights[a:b].sum() + 1e-300)
+            for a, b in pairwise(edges)
+        ]
     )
-    cost = np.cumsum(under_old) - under_old + across + under_new.sum() - np.cumsum(under_new)
-    return int(cost.argmin()) + 1
+    apart = np.maximum(edges[:-1, None] - edges[1:], edges[:-1] - edges[1:, None]).clip(0)
+    pooled = np.exp(-apart / rate_hz / _FREQUENCY_MEMORY_S) @ explained
+    best = pooled[:, 1:-1].argmax(axis=1) + 1
+    before, at, after = (pooled[np.arange(best.size), best + side] for side in (-1, 0, 1))
+    shift = 0.5 * (after - before) / (np.abs(2 * at - before - after) + 1e-300)
+    return np.asarray(away_hz[near[best]] + shift.clip(-1, 1) * rate_hz / size)
 
 
-def _evidence(values: Complexes, weights: Floats) -> Floats:
-    """At each frame, the χ² that a step saves over a parabola through the frames around it."""
-    offsets = np.arange(-_WINDOW, _WINDOW + 1)
-    shapes = np.array([*((offsets / _WINDOW) ** power for power in range(3)), np.sign(offsets)])
-    shapes *= np.abs(offsets) >= 2
-
-    def around(series: Floats, kernels: Floats) -> Floats:
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(series, _WINDOW), offsets.size)
-        return np.asarray(kernels @ np.ascontiguousarray(windows).T)
-
-    gram = around(weights, (shapes[:, None] * shapes).reshape(16, -1)).reshape(4, 4, -1)
-    moments = around(weights * values.real, shapes) + 1j * around(weights * values.imag, shapes)
-    least = 1e-9 * gram[0, 0] + 1e-300
-    for term in range(3):
-        share = gram[term] / (gram[term, term] + least)
-        moments = moments - share * moments[term]
-        gram = gram - share[:, None] * gram[term]
-    evidence = np.abs(moments[3]) ** 2 / (np.abs(gram[3, 3]) + least)
-    level = np.convolve(np.abs(values), np.ones(_WINDOW) / _WINDOW, "same")
-    evidence *= np.abs(moments[3]) > _MIN_JUMP / 2 * level * np.abs(gram[3, 3])
-    sides = around((weights > 0).astype(np.float64), np.array([shapes[3] < 0, shapes[3] > 0]) * 1.0)
-    return np.asarray(evidence * (sides.min(axis=0) >= _WINDOW // 3))
+@lru_cache(maxsize=2)
+def _basis(count: int, spans: int) -> Floats:
+    return spline_basis(count, spans) if spans else np.ones((count, 1))
 
 
-def _derotated(values: Complexes, weights: Floats) -> Complexes:
-    """With the mean rotation taken out, as the mains here may be off its mean over the piece."""
-    lag = 2 * GUARD
-    turn = np.vdot(values[:-lag], values[lag:] * np.minimum(weights[:-lag], weights[lag:]))
-    return np.asarray(values * np.exp(-1j * np.angle(turn) / lag * np.arange(values.size)))
+class _Search:
+    """Weighted least squares of one spline plus any steps. With no `spans` it is a constant.
 
+    A step's regressor is 1 before it and 0 after, so every inner product is a running sum.
+    """
 
-def _jump_in(values: Complexes, weights: Floats) -> int | None:
-    """Where a step best completes a cubic through these frames, unless it is a trifle."""
-    frames = np.arange(values.size)
-    values = _derotated(values, weights)
-    # The step itself lowers the weights around it, just where its place is to be read.
-    root = np.sqrt(np.minimum(weights, np.median(weights[weights > 0])))
-    cubic = np.linalg.qr(np.vander(frames / frames.size - 0.5, 4) * root[:, None])[0]
-    left = values * root - cubic @ (cubic.T @ (values * root))
-    match = np.cumsum(left * root)
-    norm = np.cumsum(root**2) - np.sum(np.cumsum(cubic * root[:, None], axis=0) ** 2, axis=1)
-    norm = np.maximum(norm, 1e-6 * float(root @ root))
-    frame = GUARD + int(np.argmax((np.abs(match) ** 2 / norm)[GUARD:-GUARD]))
-    jump = abs(match[frame]) / norm[frame]
-    clear = jump**2 * norm[frame] > _CONFIRMED_CHI2 and jump > _MIN_JUMP * np.abs(values).mean()
-    return frame if clear else None
+    def __init__(self, values: Complexes, weights: Floats, spans: int, prices: Floats) -> None:
+        self._prices = prices
+        basis = _basis(values.size, spans)
+        weighted = basis * weights[:, None]
+        gram = weighted.T @ basis
+        gram += np.eye(len(gram)) * (1e-9 * gram.trace() / len(gram) + 1e-300)
+        whiten = np.linalg.inv(np.linalg.cholesky(gram)).T
+        parts = values.view(np.float64).reshape(-1, 2)
+        smooth = basis @ (whiten @ (whiten.T @ (weighted.T @ parts)))
+        left = values - smooth.view(np.complex128)[:, 0]
+        self._misfit = float(np.abs(left) ** 2 @ weights)
+        self._penalty = 2 * PARAMETER_PENALTY * len(gram)
+        self._match = np.cumsum(left * weights)
+        self._weight = np.cumsum(weights)
+        self._in_spline = np.cumsum(weighted, axis=0) @ whiten
+        self._norm = self._weight - np.einsum("ij,ij->i", self._in_spline, self._in_spline)
+        self._least = 1e-7 * float(self._weight[-1]) + 1e-300
+        self._overlaps: dict[int, Floats] = {}
 
+    def fit(self, known: Sequence[int], most: int) -> tuple[list[int], float]:
+        """The steps that pay for themselves, and the cost of the whole fit."""
+        steps: list[int] = []
+        while len(steps) < most:
+            frame, profit = self._best_addition([*known, *steps])
+            if profit <= 0:
+                break
+            steps.append(frame)
+        # A step that was placed early had to stand in for its neighbours too.
+        for step in [*steps]:
+            steps.remove(step)
+            frame, profit = self._best_addition([*known, *steps])
+            steps += [frame] * (profit > 0)
+        misfit = self._misfit - self._given([*known, *steps])[2]
+        cost = misfit + self._penalty + sum(self._prices[step - 1] for step in steps)
+        return sorted([*known, *steps]), cost
 
-def _worth_a_split(values: Complexes, weights: Floats, frame: int, rate_hz: float) -> bool:
-    weights = weights * (np.abs(np.arange(values.size) - frame) >= 2)
-    values = _derotated(values, weights)
-    whole, before, after = (
-        Smoother(values[part].size, rate_hz).envelope(values[part], weights[part])[1]
-        for part in (slice(None), slice(frame), slice(frame, None))
-    )
-    return before + after + _CONFIRMED_CHI2 < whole
+    def _best_addition(self, steps: Sequence[int]) -> tuple[int, float]:
+        """The frame at which one more step saves the most over its price, and by how much."""
+        profits = self.savings(steps) - self._prices
+        return int(profits.argmax()) + 1, float(profits.max())
+
+    def savings(self, steps: Sequence[int]) -> Floats:
+        """The χ² that one more step would save, after each frame."""
+        match, norm, _ = self._given(steps)
+        saving = (match.real**2 + match.imag**2) / (np.abs(norm) + self._least)
+        for step in (0, *steps, saving.size):
+            saving[max(0, step - _APART) : step + _APART - 1] = 0
+        return np.asarray(saving)
+
+    def _given(self, steps: Sequence[int]) -> tuple[Complexes, Floats, float]:
+        """Each possible step's match and norm once these are in the fit, and what these save."""
+        if not steps:
+            return self._match, self._norm, 0.0
+        last = np.array(steps) - 1
+        overlaps = np.array([self._overlap(frame) for frame in last.tolist()])
+        inverse = np.linalg.inv(overlaps[:, last] + self._least * np.eye(last.size))
+        sizes = inverse @ self._match[last]
+        return (
+            self._match - (sizes.real @ overlaps + 1j * (sizes.imag @ overlaps)),
+            self._norm - np.einsum("ij,ij->j", overlaps, inverse @ overlaps),
+            float(np.vdot(self._match[last], sizes).real),
+        )
+
+    def _overlap(self, frame: int) -> Floats:
+        if frame not in self._overlaps:
+            shared = np.minimum(self._weight, self._weight[frame])
+            self._overlaps[frame] = shared - self._in_spline @ self._in_spline[frame]
+        return self._overlaps[frame]
