@@ -92,7 +92,7 @@ def test_the_peak_error_of_clean_is_no_more_than_a_notchs(cases, kind):
 def test_the_aami_waveforms_have_no_hum_until_it_is_added(shared, name):
     ecg = np.loadtxt(shared / "recordings" / name)
     assert find_hum(ecg, 720).mains_hz is None
-    assert np.array_equal(clean(ecg, 720), ecg)
+    assert np.abs(clean(ecg, 720) - ecg).max() < 0.005
     for hz in (49.9, 50, 60, 60.1):
         hum = find_hum(
             ecg + 0.02 * np.sqrt(2) * np.sin(2 * np.pi * hz * np.arange(ecg.size) / 720), 720

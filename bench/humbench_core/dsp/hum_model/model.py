@@ -153,14 +153,16 @@ class Model:
         }
 
     def _fit_leading(self) -> None:
-        """Fit the phase and the envelope of the leading line."""
+        """Fit the phase and the envelope of the leading line. The first call only guesses."""
         order, smoother = self._lead.order, self._smoother
         values, power = self._observe([order])[order]
         weights = weights_for(values, power, self._frames, smoother)
         weights = wary(weights) if self._disturbed else weights
         self._leading = values * np.exp(1j * order * self._drift), weights
-        first = order not in self._envelopes
-        guess = smoother.envelope(values, weights)[0] if first else self._envelopes[order]
+        if order not in self._envelopes:
+            self._envelopes[order] = smoother.envelope(values, weights)[0]
+            return
+        guess = self._envelopes[order]
         square = np.abs(guess) ** 2
         # One Gauss-Newton step. A phase needs far fewer knots than its sine and cosine do.
         error = (values * guess.conj()).imag / (square + 1e-12 * square.max() + 1e-300)
@@ -169,9 +171,6 @@ class Model:
         drift = curve.values / order
         back, self._drift = np.exp(1j * (self._drift - drift)), drift
         self._envelopes = {k: envelope * back**k for k, envelope in self._envelopes.items()}
-        if first:
-            self._envelopes[order] = guess * back**order
-            return
         values = values * back**order
         self._envelopes[order], cost = smoother.envelope(values, weights)
         misfit = np.abs(values - self._envelopes[order]) ** 2 @ weights

@@ -18,8 +18,10 @@ _MIN_POWER = 1e-26
 def local_power(values: Complexes, frames: Frames, span: int = _QRS_FRAMES) -> Floats:
     """The mean square over `span` frames, as a multiple of its quiet level."""
 
+    window = np.hanning(span + 2)[1:-1]
+
     def smooth(series: Floats) -> Floats:
-        return np.convolve(series, np.hanning(span + 2)[1:-1])[span // 2 :][: series.size]
+        return np.convolve(series, window)[span // 2 :][: series.size]
 
     power = smooth((values.real**2 + values.imag**2) * frames.valid)
     power /= np.maximum(smooth(frames.valid.astype(np.float64)), 1e-9)

@@ -59,6 +59,9 @@ def _rails(signal: Floats, rate_hz: float) -> dict[int, NDArray[np.bool_]]:
     A rail is flat, or has a ripple that is far below the signal's usual change.
     """
     low, high = float(np.nanmin(signal)), float(np.nanmax(signal))
+    near = (signal <= low + _RIPPLE * (high - low)) | (signal >= high - _RIPPLE * (high - low))
+    if not (near[2:] & near[1:-1] & near[:-2]).any():
+        return {}
     changes = np.abs(np.diff(signal[:: max(1, round(rate_hz / 250))]))
     changes = changes[changes > 0]
     ripple = min(_RIPPLE * (high - low), float(np.median(changes)) / 2) if changes.size else 0.0

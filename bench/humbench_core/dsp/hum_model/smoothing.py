@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -76,8 +76,7 @@ class _Spline:
         gram = np.diag(bands[0])
         for lag in range(1, 4):
             gram += np.diag(bands[lag, :-lag], lag) + np.diag(bands[lag, :-lag], -lag)
-        differences = np.diff(np.eye(self.size), 4, axis=0)
-        penalty = differences.T @ differences * bands[0].mean()
+        penalty = _roughness(self.size) * bands[0].mean()
         seen, shapes = eigh(gram, gram + penalty, check_finite=False)
         seen = np.clip(seen, 1e-15, 1)
         shapes /= np.sqrt(seen)
@@ -109,6 +108,13 @@ class _Spline:
 
     def _curves(self, coefficients: Floats) -> Floats:
         return np.array([(row[self._columns] * self._basis).sum(axis=0) for row in coefficients])
+
+
+@cache
+def _roughness(size: int) -> Floats:
+    """The quadratic form of the coefficients' fourth differences."""
+    differences = np.diff(np.eye(size), 4, axis=0)
+    return np.asarray(differences.T @ differences)
 
 
 def spline_basis(count: int, spans: int) -> Floats:
