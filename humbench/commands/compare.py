@@ -96,10 +96,10 @@ def compare(
     if margin is not None and not 0 < margin < math.inf:
         raise InputError(f"--margin: {margin:g} must be above 0; it is in dB")
     sides = lookup.side(old), lookup.side(new)
-    if both := set.intersection(*({record.id for record in side.records} for side in sides)):
-        warn([f"{len(both)} runs are on both sides, and are compared with themselves"])
     earlier = replace(lookup, plan=sides[1].records[0].plan).side(history) if history else None
     found = compare_runs(*sides, margin, measurement or (), earlier)
+    if both := found.runs_on_both_sides:
+        warn([f"{both} runs are on both sides, and are compared with themselves"])
     if junit:
         write_outside_runs(junit, comparison_junit(found, strict), "--junit")
     if html:

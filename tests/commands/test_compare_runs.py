@@ -46,6 +46,11 @@ def test_an_unchanged_design_is_none(revisions, humbench):
     assert "did you mean 'gain'" in humbench("compare", *sides, "--measurement=gian").err
 
 
+def test_runs_that_are_set_against_themselves_prove_nothing(revisions, humbench):
+    done = humbench("compare", revisions / "a", revisions / "a", "--measurement=gain", "--strict")
+    assert (done.status, "no run in common" in done.out) == (4, True)
+
+
 def test_three_other_units_show_a_weaker_drl(revisions, humbench, tmp_path):
     for n in (7, 8, 9):
         weaker = "--set=virtual.grounding.drl_gain=8"

@@ -11,7 +11,7 @@ from typing import Literal
 from humbench_core.comparison.intervals import HalfWidth, half_width, quantile
 from humbench_core.comparison.multiplicity import risks
 from humbench_core.comparison.run_set import Readings
-from humbench_core.comparison.samples import ByUnit, Sample, readings_in, sample_of
+from humbench_core.comparison.samples import ByUnit, Sample, readings_in, samples_of
 from humbench_core.config.plan import Margins
 from humbench_core.measurements.measurement import possible_range
 from humbench_core.records import Conditions
@@ -64,13 +64,19 @@ def changes(
 ) -> list[Change]:
     """`same_bench` says that errors of the paths and instruments are alike, and so cancel."""
     samples = [
-        sample_of(old[key], new[key], margins, (each.get(key, {}) for each in history))
+        samples_of(old[key], new[key], margins, [each.get(key, {}) for each in history])
         for key in new
         if key in old and (_says_something(old[key]) or _says_something(new[key]))
     ]
-    chosen = [sample.first.name in primary for sample in samples]
-    each = zip(samples, risks([s.residuals for s in samples], chosen), chosen, strict=True)
-    return [_change(sample, risk, same_bench, is_primary) for sample, risk, is_primary in each]
+    chosen = [ways[0].first.name in primary for ways in samples]
+    each = zip(samples, risks([ways[0].residuals for ways in samples], chosen), chosen, strict=True)
+    return [_worst(ways, risk, same_bench, is_primary) for ways, risk, is_primary in each]
+
+
+def _worst(ways: Sequence[Sample], risk: float, same_bench: bool, primary: bool) -> Change:
+    """The ways share the risk. Of two that are as bad, the first is shown."""
+    found = [_change(sample, risk / len(ways), same_bench, primary) for sample in ways]
+    return max(found, key=lambda change: (change.verdict == "worse", change.may_be_worse))
 
 
 def _change(sample: Sample, risk: float, same_bench: bool, primary: bool) -> Change:

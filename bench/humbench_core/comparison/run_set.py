@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -75,6 +75,13 @@ class RunSet:
     @property
     def failed(self) -> int:
         return sum(record.verdict == "fail" for record in self.records)
+
+    def failed_on(self, names: Collection[str]) -> int:
+        """How many runs failed a limit on any of these quantities."""
+        return sum(
+            any(m.name in names and m.verdict == "fail" for m in record.measurements)
+            for record in self.records
+        )
 
     @cached_property
     def readings(self) -> Readings:

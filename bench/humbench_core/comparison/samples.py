@@ -39,8 +39,25 @@ def readings_in(by_unit: ByUnit) -> list[Judged]:
     return [m for readings in by_unit.values() for m in readings]
 
 
-def sample_of(before: ByUnit, after: ByUnit, margins: Margins, history: Iterable[ByUnit]) -> Sample:
-    """`history` has other units, apart for each revision."""
+def samples_of(
+    before: ByUnit, after: ByUnit, margins: Margins, history: Sequence[ByUnit]
+) -> list[Sample]:
+    """The ways to compare the sides, which between them take in every new unit.
+
+    `history` has other units, apart for each revision.
+    """
+    common = [serial for serial in after if serial in before]
+    # A few units in common are no reason to leave the others out.
+    paired = len(common) >= max(1, min(len(before), len(after)) / 2)
+    paired = paired and (len(common) > 1 or min(len(before), len(after)) == 1)
+    pairings = [common] * paired + [[]] * (not paired or len(common) < len(after))
+    return [_sample(before, after, pairs, margins, history) for pairs in pairings]
+
+
+def _sample(
+    before: ByUnit, after: ByUnit, pairs: Sequence[str], margins: Margins, history: Iterable[ByUnit]
+) -> Sample:
+    """Of the serials in `pairs`, or with none, of all units unpaired."""
     every = readings_in(after) + readings_in(before)
     first = every[0]
     # An amplitude is compared by its ratio, so that one margin in decibels serves them all.
@@ -49,17 +66,13 @@ def sample_of(before: ByUnit, after: ByUnit, margins: Margins, history: Iterable
     unit = "dB" if as_ratio or first.unit.startswith("dB") else first.unit
     usual = margins.decibels if unit == "dB" else margins.correlation if unit == "1" else math.nan
 
-    common = [serial for serial in after if serial in before]
-    # A few units in common are no reason to leave the others out.
-    paired = len(common) >= max(1, min(len(before), len(after)) / 2)
-    paired = paired and (len(common) > 1 or min(len(before), len(after)) == 1)
     old, new = (
-        {serial: _unit_mean(side[serial], as_ratio) for serial in (common if paired else side)}
+        {serial: _unit_mean(side[serial], as_ratio) for serial in pairs or side}
         for side in (before, after)
     )
     earlier = [_values(revision, as_ratio) for revision in history]
-    if paired:
-        groups = [{serial: new[serial].value - old[serial].value for serial in common}]
+    if pairs:
+        groups = [{serial: new[serial].value - old[serial].value for serial in pairs}]
     else:
         groups = [*({k: each.value for k, each in side.items()} for side in (old, new)), *earlier]
     return Sample(
@@ -68,7 +81,7 @@ def sample_of(before: ByUnit, after: ByUnit, margins: Margins, history: Iterable
         margin=margins.of.get(first.name, usual),
         sense=limit_direction(every),
         resolved=all(m.resolved for m in every),
-        paired=paired,
+        paired=bool(pairs),
         old=list(old.values()),
         new=list(new.values()),
         borrowed=_from_history(earlier) or _from_limits(every[::-1], as_ratio),

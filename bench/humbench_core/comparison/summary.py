@@ -37,6 +37,8 @@ class Comparison:
     # The only quantities that were compared, if the user chose some.
     chosen: Sequence[str] = ()
     unknown_primary: Sequence[str] = ()
+    # A run that is set against itself shows no change, whatever the revision did.
+    runs_on_both_sides: int = 0
 
     @property
     def regression(self) -> bool:
@@ -44,9 +46,12 @@ class Comparison:
 
     @property
     def fails_more_often(self) -> bool:
-        """A run can fail on what is not compared: a text, an assertion, or a unit with no pair."""
-        more = self.new.failed * len(self.old.runs) > self.old.failed * len(self.new.runs)
-        return more and not self.chosen
+        """A run can fail on what no mean shows: a text, an assertion, or one unit among many."""
+        old, new = (
+            side.failed_on(self.chosen) if self.chosen else side.failed
+            for side in (self.old, self.new)
+        )
+        return new * len(self.old.runs) > old * len(self.new.runs)
 
     @property
     def verdict(self) -> Literal["regression", "equivalent", "undetermined"]:
@@ -55,7 +60,8 @@ class Comparison:
             return "regression"
         unmatched = any(m.resolved or m.bound for m in (*self.only_old, *self.only_new))
         doubtful = any(change.may_be_worse for change in self.changes)
-        return "undetermined" if doubtful or unmatched or self.fails_more_often else "equivalent"
+        unproven = doubtful or unmatched or self.fails_more_often or self.runs_on_both_sides
+        return "undetermined" if unproven else "equivalent"
 
     @property
     def simulated(self) -> bool:
@@ -103,7 +109,8 @@ def compare(
         raise InputError(f"{old.name} and {new.name} have no measurement in common")
     only = _only(first, second), _only(second, first)
     unknown = [name for name in primary if name not in names]
-    return Comparison(old, new, found, differences, *only, chosen, unknown)
+    shared = {record.id for record in old.records} & {record.id for record in new.records}
+    return Comparison(old, new, found, differences, *only, chosen, unknown, len(shared))
 
 
 def _by_revision(history: RunSet, old: RunSet, new: RunSet) -> list[Readings]:

@@ -101,6 +101,9 @@ def next_steps(found: Comparison) -> Iterator[str]:
         if not _paired(found):
             yield "Next: to size the change, measure the same units before and after it."
         return
+    if found.runs_on_both_sides:
+        yield "Next: name sides that have no run in common."
+        return
     unsure = [change for change in ranked(found.changes) if change.may_be_worse]
     if counted := [change for change in unsure if change.units_needed]:
         first, every = counted[0], max(change.units_needed or 0 for change in counted)

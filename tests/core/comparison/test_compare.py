@@ -110,6 +110,27 @@ def test_a_lone_unit_is_paired_with_itself_among_others():
     assert (found.verdict, found.paired, found.change) == ("worse", True, -3)
 
 
+@pytest.mark.parametrize(("others", "verdict"), [([70], "undetermined"), ([90] * 12, "worse")])
+def test_a_new_unit_with_no_pair_is_not_left_out(others, verdict):
+    old = side(OLD, spread=2.0)
+    found = one(old, side([*OLD, *others], spread=2.0))
+    assert (found.verdict, found.may_be_worse) == (verdict, True)
+    assert one(old, old).verdict == "equivalent"
+
+
+def test_a_chosen_quantity_that_fails_more_often_is_not_equivalent(tmp_path):
+    def runs(number, verdict):
+        gain = reading(50).model_copy(update={"verdict": verdict})
+        other = gain.model_copy(update={"name": "snr", "verdict": "pass"})
+        folder = write_run(tmp_path, number, ending([gain, other]), serial="A")
+        return RunSet.of("", [folder])
+
+    old, new, same = runs(1, "pass"), runs(2, "fail"), [one(side(OLD), side(OLD))]
+    chosen = reading(50).name, "snr"
+    verdicts = [Comparison(old, new, same, [], [], [], [name]).verdict for name in chosen]
+    assert verdicts == ["undetermined", "equivalent"]
+
+
 def verdict_of(found, only_old=(), failed=0):
     old, new = (SimpleNamespace(failed=count, runs=[None] * 5) for count in (0, failed))
     return Comparison(old, new, found, [], list(only_old), []).verdict
