@@ -86,10 +86,14 @@ class SlottedLab(LabState):
         labs: list[LabState] = [self, *self._up_to_date()]
         rigs, count = [lab.switched_rig for lab in labs], len(labs)
         sensors = [sensor for sensor, _, _ in self._wiring]
-        for at, rig in enumerate(rigs):
-            if rig.severity("swapped-slots"):
-                following = (at + 1) % count
-                sensors[at], sensors[following] = sensors[following], sensors[at]
+        # A set, since two slots that each name the other are one exchange, and must not cancel.
+        exchanges = {
+            tuple(sorted((at, (at + 1) % count)))
+            for at, rig in enumerate(rigs)
+            if rig.severity("swapped-slots")
+        }
+        for one, other in sorted(exchanges):
+            sensors[one], sensors[other] = sensors[other], sensors[one]
         first_s = next(iter(instants_s.values()))
         volts = {number: np.zeros(len(first_s)) for number in instants_s}
         outputs = []

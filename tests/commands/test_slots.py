@@ -82,6 +82,11 @@ def test_a_neighbours_signal_earns_no_pass(load, faults, verdicts, cause):
     assert done.units["A"]["diagnosis"][0] == cause
 
 
+@pytest.mark.parametrize("serials", ["AB", "ABC"])
+def test_swapped_slots_that_names_no_unit_breaks_the_fixture(load, serials):
+    assert load("--fault=swapped-slots", serials=serials).status == 3
+
+
 def test_a_mute_relay_that_sticks_is_the_benchs_fault(load):
     done = load("--fault=stuck-relay=19", serials="AB")
     assert done.verdicts == ["error", "pass"]
