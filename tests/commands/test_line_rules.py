@@ -55,6 +55,14 @@ def test_nobody_can_test_a_unit_until_it_passes(run):
     assert (first.status, second.status, first.json["labels"]) == (1, 1, {"wash": "10"})
     refused = run(rules, "--serial=u1", "--revision=B")
     assert (refused.status, "tested 2 times" in refused.err) == (2, True)
+    renamed = run(rules, "--serial=U1", "--set=name=other")
+    assert (renamed.status, "--set name" in renamed.err) == (2, True)
+    for flag in (
+        "station.known_units={good='U1', bad='U2'}",
+        "station={known_units.good='U1', known_units.bad='U2'}",
+    ):
+        exempt = run(rules, "--serial=U1", f"--set={flag}", "--out=exempt")
+        assert f"--set {flag}." in [each["words"] for each in exempt.json["deviations"]]
     eased = run(rules, "--serial=U1", "--set=line.retests=5")
     assert (eased.json["follows"], "--set line.retests=5" in eased.err) == (second.json["id"], True)
 
