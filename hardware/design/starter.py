@@ -137,7 +137,8 @@ def _bring_up() -> list[tuple[str, list[TestPoint]]]:
             at("", "V+", "V-", "DRIVE", "BODY", "SENSED", "WAVE", "READ"),
         ),
         (
-            "Play 50 Hz on the right output alone, at 0.5 V rms, with the switch at MAINS.",
+            "With any tone generator program, play 50 Hz on the right output alone. Turn the output"
+            " knob until OUT_R has 0.5 V rms, and set the switch to MAINS.",
             at("mains", "DRIVE", "BODY", "SENSED", "WAVE", "IN_R", "IN_L", SW1="MAINS"),
         ),
         (
