@@ -58,7 +58,10 @@ def _calibrate(request: "Request", meter_v: float | None, force: bool, as_json: 
     from humbench_fixtures.connection import connected
     from humbench_fixtures.prompts import ask_on_terminal, has_terminal
     from humbench_fixtures.setup.settings import resolve
-    from humbench_fixtures.sound_card_calibration import SoundCardCalibrator
+    from humbench_fixtures.sound_card_calibration import (
+        SoundCardCalibrator,
+        check_meter_against_last,
+    )
     from humbench_reports.findings import calibration_lines
 
     settings = resolve(request, runs_tests=False)
@@ -85,7 +88,9 @@ def _calibrate(request: "Request", meter_v: float | None, force: bool, as_json: 
         else:
             found, card = Calibrator(*bench).calibrate(), None
     show(calibration_lines(found, station.paths), as_json, width_in_a_file=100)
-    if not (force or card):  # A sound card's gains are wherever its knobs are.
+    if card and not force:  # A sound card's gains are wherever its knobs are.
+        check_meter_against_last(station, found, card)
+    elif not force:
         _refuse_large_changes(found, station.paths)
     if station.calibration and found.simulated and not station.calibration.simulated:
         raise BenchError(

@@ -85,6 +85,27 @@ def test_calibration_makes_another_card_read_the_same(starter, humbench, lab, tm
         assert runs[1].value(name) == pytest.approx(runs[0].value(name), abs=0.3)
 
 
+def test_a_meter_reading_that_contradicts_the_last_is_not_stored(humbench, lab):
+    """Half the reading would halve every noise level."""
+    _, file = lab(rig="starter")
+    assert humbench("calibrate", "--station", file, "--meter-v=0.742").status == 0
+    stored = file.read_bytes()
+    done = humbench("calibrate", "--station", file, "--meter-v=0.371")
+    assert (done.status, "0.50 times" in done.err, file.read_bytes()) == (3, True, stored)
+    for flags in (["--meter-v=0.75"], ["--meter-v=0.371", "--force"]):
+        assert humbench("calibrate", "--station", file, *flags).status == 0
+
+
+def test_a_switch_left_at_phantom_is_named(humbench, lab):
+    """The phantom's own signal would read as a sensor with no hum at all."""
+    station, file = lab(rig="starter")
+    left = {"shield": {"relays": {"none": station.loopback.relays["phantom"]}}}
+    tables = station.model_dump(exclude_none=True) | left | {"loopback": None}
+    file.write_text(settings_toml(type(station).model_validate(tables)))
+    done = humbench("run", "starter", "--json", "--station", file)
+    assert (done.status, "switch is at TEST" in done.json["reason"]) == (3, True)
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

@@ -42,6 +42,8 @@ def test_the_guide_leads_to_a_verdict(python_in, tmp_path, rig, commands):
                 if step[0] == "cd":
                     folder /= step[1]
                     continue
+                if step[1] == "calibrate":
+                    step.extend(f"--meter-v={v}" for v in re.findall(r"`--meter-v (.+?)`", section))
                 done = outputs[step[1]] = python_in(folder, "-P", "-m", *step)
                 assert done.status == 0, (step, done.out, done.err)
         finally:

@@ -174,10 +174,12 @@ class SoundCardInputs:
     def _check_knobs(self, name: str, times: float) -> None:
         self._read_back[f"{name} pilot, last"] = f"{decibels(times):+z.3f} dB from its calibration"
         if abs(times - 1) > KNOB_TOLERANCE:
+            # At PHANTOM, a little more pilot comes by way of the loop.
+            switch = "See that the board's switch is at TEST. " * (name == "sensor")
             raise BenchError(
                 f"the gain from the sound card's output to its {name} input has moved by"
-                f" {decibels(times):+.2f} dB since calibration. Tape the knobs, leave the system's"
-                " volume alone, and run `humbench calibrate` again",
+                f" {decibels(times):+.2f} dB since calibration. {switch}Tape the knobs, leave the"
+                " system's volume alone, and run `humbench calibrate` again",
                 cause="moved-knob",
             )
 
