@@ -6,6 +6,7 @@ python dev.py test ARGS          pytest
 python dev.py lint               ruff, mypy and import-linter
 python dev.py benchmark NAME     one script from benchmarks/
 python dev.py hardware           the files in hardware/, from their source
+python dev.py docs               the references in docs/, and the manual in site/
 python dev.py COMMAND [ARGS]     any other humbench command
 """
 
@@ -22,7 +23,8 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / ("python.exe" if os.name == "nt" else "python"))
 STAMP = VENV / "humbench-installed.txt"
-CHORES = ("test", "lint", "benchmark", "hardware")
+MAKERS = {"hardware": "hardware.design", "docs": "manual"}
+CHORES = ("test", "lint", "benchmark", *MAKERS)
 LINTERS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
 
 
@@ -83,8 +85,8 @@ def main(arguments: "list[str]") -> int:
     os.chdir(ROOT)
     if command == "lint":
         return max(subprocess.call([str(SCRIPTS / tool), *flags]) for tool, *flags in LINTERS)
-    if command == "hardware":
-        return hand_over([PYTHON, "-m", "hardware.design"])
+    if command in MAKERS:
+        return hand_over([PYTHON, "-m", MAKERS[command]])
     # Or each of many short processes would compile the source again.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if command == "test":

@@ -29,16 +29,19 @@ def humbench_s(out: Path) -> float:
 
 
 def openhtf_s() -> float:
-    """A phase with one measurement, kept only in memory. An empty test's time is taken off."""
+    """All in one phase, as ours are in one test, but kept only in memory."""
     htf: Any = importlib.import_module("openhtf")
     importlib.import_module("openhtf.util.console_output").CLI_QUIET = True  # type: ignore[attr-defined]
 
-    def phase(test: Any) -> None:
-        test.measurements.rejection = 115.0
-
     def seconds(count: int) -> float:
-        declared = htf.measures(htf.Measurement("rejection").in_range(minimum=100))
-        test = htf.Test(*(declared(phase) for _ in range(count)))
+        names = [f"rejection_{number}" for number in range(count)]
+
+        def phase(test: Any) -> None:
+            for name in names:
+                test.measurements[name] = 115.0
+
+        declared = htf.measures(*(htf.Measurement(name).in_range(minimum=100) for name in names))
+        test = htf.Test(declared(phase))
         started_s = time.perf_counter()
         assert test.execute(test_start=lambda: "unit")
         return time.perf_counter() - started_s

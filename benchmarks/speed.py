@@ -87,7 +87,7 @@ def help(folder: Path) -> Iterator[Figure]:
 def recording(folder: Path) -> Iterator[Figure]:
     pairs = [(humbench_s(folder), openhtf_s()) for _ in range(5)]
     ours_us, theirs_us = (1e6 * statistics.median(each) for each in zip(*pairs, strict=True))
-    what = f"a measurement {ours_us:.0f} µs over an OpenHTF phase {theirs_us:.0f} µs"
+    what = f"a measurement {ours_us:.0f} µs over one in OpenHTF {theirs_us:.0f} µs"
     yield what, ours_us / theirs_us, 1
 
 

@@ -30,12 +30,12 @@ def main() -> int:
                 ratios[f"{a.name} {which}".strip()].append((b.value - a.value) / allowed)
         share = statistics.fmean(abs(ratio) <= 1 for each in ratios.values() for ratio in each)
         bias, worst = max((abs(statistics.fmean(each)), key) for key, each in ratios.items())
-        seconds = min(record.bench_seconds for record in records)
+        seconds = statistics.median(record.bench_seconds for record in records)
         passed = sum(record.verdict == "pass" for record in records)
         print(
             f"{name}: {share:.1%} agree within their joint uncertainty (k = 2 means 95 %); the"
             f" largest mean difference is {bias:.2f} of it, in {worst}; {passed} of {UNITS} pass;"
-            f" {seconds:.2f} s"
+            f" {seconds:.2f} s at the median"
         )
         sound &= share >= LEAST_SHARE and bias <= 1
     return int(not sound)

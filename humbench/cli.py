@@ -34,7 +34,7 @@ from humbench.commands.verify import verify
 from humbench.commands.virtual import virtual
 
 # In the order of --help. A command is named after its function, and returns its exit status.
-_SECTIONS: dict[str, list[Callable[..., int | None]]] = {
+SECTIONS: dict[str, list[Callable[..., int | None]]] = {
     "Test sensors": [run, characterize, panel],
     "Set up a bench": [init, calibrate, contract, check, scope, safe, virtual],
     "Study many runs": [history, stats, gauge, compare, limits, sync],
@@ -55,7 +55,7 @@ class _SectionedGroup(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         widest = max(map(len, self.commands))
-        for title, commands in _SECTIONS.items():
+        for title, commands in SECTIONS.items():
             names = [command.__name__ for command in commands]
             with formatter.section(title):
                 formatter.write_dl(
@@ -74,7 +74,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for section in _SECTIONS.values():
+for section in SECTIONS.values():
     for function in section:
         app.command()(function)
 

@@ -18,6 +18,7 @@ from humbench.drivers import SensorSetup, SwitchSetup
 from humbench_core.config.motion import Motion
 from humbench_fixtures.flags import HELP
 from humbench_instruments.registry import BUILT_IN
+from manual.reference import pages
 
 ROOT = Path(__file__).parents[2]
 PAGES = {page.stem: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -281,6 +282,21 @@ def test_page_stations(page, tmp_path):
     assert station.factors["shaker"].normal == "off"
 
 
+def test_page_tutorial(page):
+    printed = page.run("A-001").out + page.run("open-shield", status=1).out
+    printed += page.run("open-injection", status=3).out
+    page.save("def test_", "test_mine.py")
+    page.save("[[limits]]", "mine.toml")
+    printed += page.run("mine.toml", status=1).out
+    shown = [
+        block
+        for kind, block in FENCE.findall(text_of("tutorial") + text_of("README"))
+        if kind == "text"
+    ]
+    lines = [line for block in shown if "pip " not in block for line in block.splitlines()]
+    assert [x for x in lines if " ".join(x.split()) not in " ".join(printed.split())] == []
+
+
 def test_page_virtual_bench(page, program):
     ours, _, theirs = page.take("netlist").partition(" | ngspice ")
     spice = [program("ngspice"), theirs]
@@ -316,7 +332,7 @@ def test_commands_and_flags_in_the_text_exist(name):
     for span in re.findall(r"`([^`]+)`", FENCE.sub("", text_of(name))):
         named = set(re.findall(r"(?<!\S)--[\w-]+", span))
         if command := re.match(
-            r"(?:humbench|python dev\.py) (?!test|lint|bench|hardware)([a-z]+)", span
+            r"(?:humbench|python dev\.py) (?!test|lint|bench|hardware|docs)([a-z]+)", span
         ):
             assert named <= flags[command[1]], span
         elif script := re.match(r"python dev\.py benchmark ([a-z_]+)", span):
@@ -336,6 +352,17 @@ def test_links_lead_somewhere(name):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in heads]
 
 
-def test_the_readme_lists_every_page_and_the_manual_every_command():
-    assert [n for n in PAGES if n != "README" and f"docs/{n}.md" not in text_of("README")] == []
+def test_the_references_are_those_that_the_code_gives():
+    for path, text in pages().items():
+        assert path.read_text(encoding="utf-8") == text, "run `python dev.py docs`"
+
+
+def test_mkdocs_builds_the_manual(python_in, tmp_path):
+    done = python_in(ROOT, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path)
+    assert (done.status, (tmp_path / "tutorial.html").is_file()) == (0, True), done.err
+
+
+def test_the_contents_list_every_page_and_the_manual_every_command():
+    listed = text_of("index")
+    assert [n for n in PAGES if n not in ("README", "index") and f"({n}.md" not in listed] == []
     assert [c for c in COMMANDS if not re.search(f"`(humbench )?{c}\\b", text_of("commands"))] == []

@@ -123,7 +123,7 @@ def test_the_dependencies_allow_our_licence():
     licences = {name: licence_of(name) for name in installed_with("humbench", extras, set())}
     assert len(licences) > 50
     others = {n: s for n, s in licences.items() if COPYLEFT.search(s) or not PERMISSIVE.search(s)}
-    # These bind only changes to the libraries themselves. docs/development.md names them.
+    # These bind only changes to the libraries themselves. docs/contributing.md names them.
     assert sorted(others) == ["certifi", "nptdms", "psycopg", "psycopg-binary"], others
     assert all(re.search("LGPL|Lesser|MPL", text) for text in others.values())
 

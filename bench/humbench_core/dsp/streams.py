@@ -95,6 +95,8 @@ def slipped_samples(volts: Floats, period: float, rate_hz: float) -> int:
             moves[start] = found[0] + first - start, max(_LEAST_SLIP, _SLIP_SIGMAS * found[1])
     # A wrong rate moves all stretches alike, and a slip only some.
     usual = float(np.median([moved for moved, _ in moves.values()] or [0.0]))
+    if abs(usual) > _CLOCK_DOUBT * period:  # In a short record, most of them may hold the slip.
+        usual = 0.0
     slips = {
         start: max(1, round(abs(moved)))
         for start, (moved, doubt) in moves.items()

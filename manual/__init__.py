@@ -1,0 +1,1 @@
+"""What makes the manual: its two generated pages, and its links for MkDocs."""
