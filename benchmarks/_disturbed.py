@@ -8,8 +8,8 @@ from humbench_core.arrays import Floats
 
 KINDS = ("steps", "pops", "clipping")
 SECONDS = 12.0
-# For measuring. The filter's constants were chosen on seeds under 1000.
-FIRST_SEED = 100_000
+# For measuring. The filter's constants were chosen on lower seeds.
+FIRST_SEED = 200_000
 # Each wave of a heartbeat: its height in mV, and its place and width in seconds.
 _WAVES = (
     (0.12, -0.18, 0.03),

@@ -1,6 +1,7 @@
 """Fits the hum in one piece of a record, whatever gaps, clipping and steps it has."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ _STUCK_S = 0.1
 _FLAT_RAIL_S, _RIPPLING_RAIL_S = 0.004, 0.04
 # The most ripple on a rail, as a share of the signal's range.
 _RIPPLE = 0.005
+_GLIMPSE_S = 0.08
 
 
 def runs(mask: NDArray[np.bool_], shortest: float = 1) -> list[tuple[int, int]]:
@@ -46,6 +48,9 @@ def hum_in(
     scaled = np.where(known, (signal - signal[held.start]) / span, np.nan)
     waveform, found = _across_steps(scaled[held], rate_hz, nominals_hz)
     hum[held] = waveform * span
+    # A glimpse of the signal between two long rails or gaps cannot show which hum it has.
+    for (_, start), (stop, _) in pairwise(runs(~known, _GLIMPSE_S * rate_hz)):
+        hum[start:stop] *= stop - start > _GLIMPSE_S * rate_hz
     kept = hum * known
     for side, railed in rails.items() if found else ():
         cycle = rate_hz / found[0].fundamental_hz
@@ -108,5 +113,6 @@ def _under_rail(
     for start, stop in runs(railed, cycle / 2):
         crests[start:stop] = False
     over = (signal - bridged(signal - hum, known))[crests]
-    kept[crests] = np.clip(over, 0, np.maximum(hum[crests], 0))
+    # If the samples beside it are further off than the hum explains, the signal itself is clipped.
+    kept[crests] = np.clip(over, 0, np.maximum(hum[crests], 0)) * (over < 1.5 * hum[crests])
     return np.asarray(np.fmax(kept, signal - np.nanmax(signal)) * np.isfinite(signal))

@@ -30,6 +30,8 @@ _LEAST_ERROR = 0.02
 _USUAL_KNOTS_S, _STIFFER_KNOTS_S, _SUPPLER_KNOTS_S = 2.0, (4.0, 8.0, math.inf), (0.8, 0.35)
 # A spline that needs many more steps than the last one did is too stiff.
 _MOST_EXTRA_STEPS = 8
+# If steps with the usual spline cost this many times the smooth model, no other spline is tried.
+_HOPELESS = 1.5
 # Parts of a record that are this far apart say little about each other's mains frequency.
 _FREQUENCY_MEMORY_S = 5.0
 _REACH_HZ, _RESOLUTION_HZ = 1.5, 0.005
@@ -49,7 +51,7 @@ def find_steps(
     time_s = np.arange(values.size) / rate_hz
     prices = np.where(_jumps(baseline), _AT_A_JUMP_CHI2, _STEP_CHI2)
 
-    def search(turn_hz: float, knots_s: float) -> _Search:
+    def search(turn_hz: float, knots_s: float, prices: Floats = prices) -> _Search:
         spans = min(math.ceil(time_s[-1] / knots_s), values.size // 8)
         return _Search(values * np.exp(-2j * np.pi * turn_hz * time_s), weights, spans, prices)
 
@@ -58,10 +60,16 @@ def find_steps(
     usual = search(turn_hz, _USUAL_KNOTS_S)
     if not known and (usual.savings([]) < np.maximum(prices, _FIRST_CHI2)).all():
         return []
+    # Steps can also stand in for a phase that wanders, which the smooth model does for less.
+    smooth_cost = np.abs(values - line.curve) ** 2 @ weights + line.penalty
     steps, lowest = usual.fit(known, values.size // (3 * _APART))
+    if not known and lowest > _HOPELESS * smooth_cost:
+        return []
     turn_hz = float(np.median(offsets_hz(values, weights, rate_hz, steps)))
     for ladder in (_STIFFER_KNOTS_S, _SUPPLER_KNOTS_S):
         for knots_s in ladder:
+            if 2 * PARAMETER_PENALTY * time_s[-1] / knots_s > min(lowest, smooth_cost):
+                break
             found, cost = search(turn_hz, knots_s).fit(known, len(steps) + _MOST_EXTRA_STEPS)
             if cost < lowest:
                 steps, lowest = found, cost
@@ -69,9 +77,11 @@ def find_steps(
                 break
         if not steps:
             break
-    # Steps can also stand in for a phase that wanders, which the smooth model does for less.
-    smooth_cost = np.abs(values - line.curve) ** 2 @ weights + line.penalty
-    return steps if known or lowest < smooth_cost else []
+    if not (known or (steps and lowest < smooth_cost)):
+        return []
+    # The spline may have taken up a faint step, which a part's steady hum could not follow.
+    at_jumps = np.where(prices < _STEP_CHI2, 2 * prices, np.inf)
+    return search(turn_hz, math.inf, at_jumps).fit(steps, values.size // (3 * _APART))[0]
 
 
 def _jumps(baseline: Floats) -> NDArray[np.bool_]:
