@@ -33,7 +33,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
     if re.search(r"::|[*?]", str(stem)):
         raise InputError(f"{path}: wfdb cannot open a path with ::, * or ? in it; rename it")
     folder = stem.parent
-    with library("wfdb", path, "WFDB record") as (wfdb, notes), _tidied(stem) as stem:
+    header_path = path if path.suffix.lower() == ".hea" else path.with_suffix(".hea")
+    with library("wfdb", path, "WFDB record") as (wfdb, notes), _tidied(stem, header_path) as stem:
         sources: list[Path] = []
         header, lines = _checked(wfdb, stem, sources)
         if len(lines[0]) < 3 and not options.rate_hz:
@@ -63,18 +64,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
 
 
 @contextmanager
-def _tidied(stem: Path) -> Iterator[Path]:
+def _tidied(stem: Path, header_path: Path) -> Iterator[Path]:
     """The record, or a copy whose header has lost what wfdb refuses and the samples do not need.
 
     That is a note without its #, a length of 0, which means none, and the time and the date.
     """
-    lines = _header_lines(stem.with_name(f"{stem.name}.hea"))
+    lines = _header_lines(header_path)
     if "/" in lines[0][0]:
         yield stem
         return
     signals = [line for line in lines[1:] if re.fullmatch(_SIGNAL_START, " ".join(line[:2]))]
     tidy = [lines[0][: 3 if lines[0][3:4] == ["0"] else 4], *signals]
-    if tidy == lines:
+    if tidy == lines and header_path.suffix == ".hea":
         yield stem
         return
     with TemporaryDirectory() as folder:

@@ -38,14 +38,18 @@ def read(path: Path, options: ReadOptions) -> Recording:
     rows = [line for line in below if line[1].strip()]
     check_held(path, 3, len(rows), "rows")
     dialect = find_dialect(path, [text for _, text in rows[1:]], options.decimal)
-    places = [p for p, name in enumerate(dialect.cells(rows[0][1])) if name.startswith("CH")]
+    # The header lists the channels by number, whatever has since become of the columns' order.
+    numbers = (re.match(r"(?i)CH ?(\d{1,9})", name) for name in dialect.cells(rows[0][1]))
+    places = [p for _, p in sorted((int(n[1]), p) for p, n in enumerate(numbers) if n)]
     if len(places) != count:
         raise InputError(f"{path}: line {rows[0][0]} does not name {count} channels")
     # Later versions put each channel's length under its name, with nothing under the time.
     cells = [*dialect.cells(rows[1][1]), *[""] * max(places)]
     stated = [re.fullmatch(r"(\d{1,12})(?:[.,]0+)?( samples)?", cells[place]) for place in places]
     lengths = [int(each[1]) for each in stated if each] if all(stated) else []
-    labelled = bool(lengths) and (not cells[0] or any(each and each[2] for each in stated))
+    labelled = bool(lengths) and (
+        (min(places) > 0 and not cells[0]) or any(each and each[2] for each in stated)
+    )
     found = read_rows(path, rows[1 + labelled :], Layout(dialect, places), notes, rest)
     held = len(found[places[0]])
     if not labelled:
