@@ -166,5 +166,9 @@ def test_the_files_are_those_that_the_source_makes(board):
     for path, text in files(board):
         if path.suffix not in (".svg", ".md"):
             assert path.read_text(encoding="utf-8") == text(), "run `python dev.py hardware`"
+    page = (ROOT / "hardware" / board.name / "README.md").read_text(encoding="utf-8")
+    exact = [f"US${total_usd(board):,.0f} ", f"Each of {safety.count_failures(board)} failures"]
+    exact += [step for step, _ in board.bring_up]
+    assert [words for words in exact if words not in page] == [], "run `python dev.py hardware`"
     drawn = (ROOT / "hardware" / board.name / "schematic.svg").read_text(encoding="utf-8")
     assert [p.ref for p in board.parts if not re.search(rf">{p.ref}\b", drawn)] == []
