@@ -51,6 +51,35 @@ def test_runs_that_are_set_against_themselves_prove_nothing(revisions, humbench)
     assert (done.status, "no run in common" in done.out) == (4, True)
 
 
+def test_a_new_unit_whose_run_did_not_finish_could_be_worse(revisions, humbench, tmp_path):
+    shutil.copytree(revisions / "again", tmp_path / "runs")
+    call = "compare", revisions / "a", "runs", "--measurement=gain", "--strict"
+    for serial, status in (("U1", 0), ("U4", 4)):
+        humbench("run", "production", f"--serial={serial}", "--fault=open-injection")
+        done = humbench(*call)
+        assert (done.status, f"finish a run of {serial}" in done.out) == (status, bool(status))
+
+
+@pytest.mark.parametrize("limits", [[], ["--set=limit_files=[]"]])
+def test_hum_that_nothing_proves_earns_no_equivalence(humbench, limits):
+    """A lead that loses most of the hum hides that the new unit lets twice as much through."""
+    run = "run", "production", "--serial=U1", "--seed=1", "--set=virtual.wet_reference=false"
+    humbench(*run, *limits, "--out=old")
+    humbench(*run, *limits, "--out=new", "--fault=open-injection=0.6", "--fault=more-hum=2")
+    done = humbench("compare", "old", "new", "--measurement=mains_rejection", "--strict")
+    assert (done.status, "nothing proves" in " ".join(done.out.split())) == (4, True)
+    assert humbench("compare", "old", "new", "--measurement=gain", "--strict").status == 0
+
+
+def test_a_reading_too_good_to_pass_earns_no_equivalence(revisions, humbench):
+    outside_the_field = [
+        f"--set=virtual.leads.mains_to_{at}_pf=[0, 0]" for at in ("core", "shield")
+    ]
+    assert humbench("run", "production", "--serial=U1", "--seed=1", *outside_the_field).status == 4
+    done = humbench("compare", revisions / "a", "runs", "--measurement=mains_rejection", "--strict")
+    assert (done.status, "check the set-up" in " ".join(done.out.split())) == (4, True)
+
+
 def test_three_other_units_show_a_weaker_drl(revisions, humbench, tmp_path):
     for n in (7, 8, 9):
         weaker = "--set=virtual.grounding.drl_gain=8"

@@ -104,6 +104,8 @@ def _change(sample: Sample, risk: float, same_bench: bool, primary: bool) -> Cha
         note, may_be_worse = f"no value on {side} side", lost
     elif not sample.resolved:
         verdict, note, may_be_worse = "undetermined", "under the noise floor", True
+    elif sample.doubt and verdict != "worse":
+        verdict, note, may_be_worse = "undetermined", sample.doubt, True
     elif verdict == "undetermined" and not may_be_worse:
         note = "is no worse, and may be better"
     elif verdict == "undetermined" and old_bounds | new_bounds != {None}:

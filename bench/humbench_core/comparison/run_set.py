@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from humbench_core.limits.lookup import condition_text
 from humbench_core.measurements.measurement import identifying
 from humbench_core.records import Judged, Record
 from humbench_core.run_folder.folder import RunFolder
+from humbench_core.verdicts.unproven_injection import UNPROVEN, rests_on_hum
 
 Key = tuple[str, frozenset[tuple[str, str]]]
 Run = tuple[RunFolder, Record]
@@ -29,17 +30,28 @@ def _from_real_units(measurement: Judged) -> bool:
     return "derived" in source and "SIMULATED" not in source
 
 
+def _rests_on_unproven_hum(record: Record) -> Callable[[Judged], bool]:
+    """A run records that doubt only where a limit would have been met."""
+    daq = record.settings.get("station", {}).get("daq")
+    proven = daq is None or daq.get("reference") or daq.get("monitor_on_phantom")
+    if proven or record.settings.get("accept_unproven_injection"):
+        return lambda _: False
+    driven = {capture.name for capture in record.captures if capture.drive}
+    return lambda m: rests_on_hum(m.name, m.conditions, not driven.isdisjoint(m.captures))
+
+
 @dataclass(frozen=True)
 class RunSet:
     """The runs on one side of a comparison.
 
     `skipped` are runs that did not finish. They are left out, because their positive controls may
-    never have been measured.
+    never have been measured. `unmeasured` are the serials that have only such runs.
     """
 
     name: str
     runs: Sequence[Run]
     skipped: Sequence[str]
+    unmeasured: Sequence[str] = ()
 
     @classmethod
     def of(cls, name: str, folders: Sequence[RunFolder], plan: str | None = None) -> "RunSet":
@@ -62,7 +74,9 @@ class RunSet:
                 f"{name}: holds runs of plans {', '.join(sorted(plans))}; choose one with --plan"
             )
         kept = {record.id for _, record in runs}
-        return cls(name, runs, [record.id for _, record in every if record.id not in kept])
+        skipped = [record for _, record in every if record.id not in kept]
+        serials = {record.serial for record in skipped} - {record.serial for _, record in runs}
+        return cls(name, runs, [record.id for record in skipped], sorted(filter(None, serials)))
 
     @property
     def records(self) -> list[Record]:
@@ -89,7 +103,10 @@ class RunSet:
         found: dict[Key, dict[str, list[Judged]]] = defaultdict(lambda: defaultdict(list))
         for record in self.records:
             drive_db = 20 * math.log10(record.settings["mains"]["level_v"])
+            unproven = _rests_on_unproven_hum(record)
             for m in record.measurements:
+                if not m.doubt and unproven(m):
+                    m = m.model_copy(update={"doubt": UNPROVEN})
                 if m.name in ("hum_level", "harmonic_level"):
                     m = m.model_copy(update={"value": m.value - drive_db})
                 if m.spread is not None and not (record.simulated or _from_real_units(m)):

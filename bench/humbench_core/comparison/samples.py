@@ -21,13 +21,17 @@ _DB_PER_NEPER = 20 / math.log(10)
 
 @dataclass(frozen=True)
 class Sample:
-    """`first` is a reading that stands for the rest. `unit` is that of the comparison."""
+    """`first` is a reading that stands for the rest. `unit` is that of the comparison.
+
+    `doubt` says why a new reading could not pass a unit, and so may flatter it.
+    """
 
     first: Judged
     unit: str
     margin: float
     sense: int
     resolved: bool
+    doubt: str
     paired: bool
     old: list[UnitMean]
     new: list[UnitMean]
@@ -81,6 +85,7 @@ def _sample(
         margin=margins.of.get(first.name, usual),
         sense=limit_direction(every),
         resolved=all(m.resolved for m in every),
+        doubt=next((m.doubt for m in readings_in(after) if m.doubt), ""),
         paired=bool(pairs),
         old=list(old.values()),
         new=list(new.values()),

@@ -60,7 +60,8 @@ class Comparison:
             return "regression"
         unmatched = any(m.resolved or m.bound for m in (*self.only_old, *self.only_new))
         doubtful = any(change.may_be_worse for change in self.changes)
-        unproven = doubtful or unmatched or self.fails_more_often or self.runs_on_both_sides
+        not_compared = unmatched or self.runs_on_both_sides or self.new.unmeasured
+        unproven = doubtful or not_compared or self.fails_more_often
         return "undetermined" if unproven else "equivalent"
 
     @property

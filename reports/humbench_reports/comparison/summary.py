@@ -104,6 +104,8 @@ def next_steps(found: Comparison) -> Iterator[str]:
     if found.runs_on_both_sides:
         yield "Next: name sides that have no run in common."
         return
+    if found.new.unmeasured:
+        yield f"Next: finish a run of {', '.join(found.new.unmeasured)}, which could be worse."
     unsure = [change for change in ranked(found.changes) if change.may_be_worse]
     if counted := [change for change in unsure if change.units_needed]:
         first, every = counted[0], max(change.units_needed or 0 for change in counted)

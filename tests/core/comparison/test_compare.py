@@ -132,7 +132,9 @@ def test_a_chosen_quantity_that_fails_more_often_is_not_equivalent(tmp_path):
 
 
 def verdict_of(found, only_old=(), failed=0):
-    old, new = (SimpleNamespace(failed=count, runs=[None] * 5) for count in (0, failed))
+    old, new = (
+        SimpleNamespace(failed=count, runs=[None] * 5, unmeasured=()) for count in (0, failed)
+    )
     return Comparison(old, new, found, [], list(only_old), []).verdict
 
 
