@@ -162,3 +162,13 @@ def test_check_names_a_noisy_reference_first(humbench):
     failed = [f["name"] for f in done.json["findings"] if not f["passed"]]
     # The noise hides the control, which may then read out of its tolerance too.
     assert (done.status, failed) in ((3, ["noise floor"]), (3, ["noise floor", "mains path"]))
+
+
+def test_a_generator_that_joins_its_points_by_lines_gives_the_same_band(humbench):
+    filtered, joined = (
+        humbench(
+            "run", "production", "--json", "--seed=1", f"--set=virtual.generator={model}"
+        ).find("high_frequency_response")[0]
+        for model in ("33522B", "SDG2042X")
+    )
+    assert abs(joined["value"] - filtered["value"]) < joined["uncertainty"]

@@ -30,8 +30,8 @@ from humbench_core.measurements.stream import stream_delay, stream_measurements
 from humbench_core.measurements.uncertainty import INTERFERENCE, NOISE, Budget
 from humbench_core.signals.composite import HIGH_TONE_SHARE, Layout
 
-# At 1 kHz. A generator that holds each of the loop's 4,000 points a second loses (πf / rate)² / 6
-# of a tone, and one that interpolates loses less. The loss is taken as rectangular.
+# At 1 kHz. A generator that joins the loop's 8,000 points a second by straight lines loses
+# (πf / rate)² / 3 of a tone, and one that holds them half that. Twice that is taken as rectangular.
 _GENERATOR_DROOP = (math.pi / 4) ** 2 / 6 / math.sqrt(3)
 _PLAIN_ROOM_HUM, _BESIDE_HZ = 3.0, 5.0
 _EARLIEST_S = 0.1

@@ -22,7 +22,8 @@ from humbench_core.signals.emg import TOP_HZ, muscle_spectrum
 from humbench_core.signals.waveform import Waveform
 
 EMG_FROM_HZ = 15.0
-_POINTS = 6000
+# Enough for a generator that joins them by straight lines, and few enough for one Rigol packet.
+_POINTS = 12_000
 _BEFORE_R = 0.4
 # The high tone is the weakest, so that it adds little to the loop's peak.
 HIGH_TONE_SHARE = 0.2
