@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from humbench_sim.circuit.netlist import Circuit
+from humbench_sim.circuit.netlist import EARTH, Circuit
 from humbench_sim.circuit.nodal import Equations
 from humbench_sim.filter_stages import unfiltered_node
 from humbench_sim.sensor_channel import PICO, SensorChannel, couple_to_mains
@@ -25,14 +25,19 @@ def add_shield_gaps(circuit: Circuit, channels: Sequence[SensorChannel]) -> None
     for channel in faulty:
         gaps_pf = {core: _gap_pf(equations, channel, core) for core in channel.cores}
         core = min(gaps_pf, key=gaps_pf.__getitem__)
-        couple_to_mains(circuit, channel.rig, core, gaps_pf[core])
+        if channel.rig.paths.direct_drive:
+            circuit.capacitor(EARTH, core, gaps_pf[core] * PICO)
+        else:
+            couple_to_mains(circuit, channel.rig, core, gaps_pf[core])
 
 
 def _gap_pf(equations: Equations, channel: SensorChannel, core: str) -> float:
-    """The capacitance from the injection plate to this core that gives the fault's severity."""
+    """The capacitance from outside the shield to this core that gives the fault's severity."""
     s = 2j * math.pi * channel.rig.room.grid_hz
     admittance = equations.conductance + s * equations.capacitance
-    gap, probe = equations.across("plate", core), equations.across(unfiltered_node(channel.output))
+    # Where the plate is the phantom's own tin, the hum beyond a gap is that of earth.
+    outside = EARTH if channel.rig.paths.direct_drive else "plate"
+    gap, probe = equations.across(outside, core), equations.across(unfiltered_node(channel.output))
     currents = np.column_stack([equations.inputs["mains"], gap])
     hum, per_amp = np.linalg.solve(admittance, currents).T
     # By Thévenin's theorem, c picofarads change the hum by c × slope / (1 + c × loading).

@@ -46,7 +46,15 @@ def test_trouble_with_the_bench_is_an_error(starter, fault, words, from_s):
     "fault",
     [
         *("unplugged-sensor", "dead-sensor", "stuck-output", "open-phantom", "monitor-as-sensor"),
-        *("open-drl", "low-gain", "swapped-leads", "narrow-band", "noisy-amplifier", "open-lead"),
+        *(
+            "more-hum",
+            "open-drl",
+            "low-gain",
+            "swapped-leads",
+            "narrow-band",
+            "noisy-amplifier",
+            "open-lead",
+        ),
     ],
 )
 def test_a_bad_or_missing_sensor_never_passes(starter, fault):

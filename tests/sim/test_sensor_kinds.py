@@ -236,7 +236,8 @@ def test_more_hum_multiplies_the_units_hum_and_leaves_the_bench_alone(make_rig, 
     good, bad = (make_rig(rig=name, serial="A", fault=faults) for faults in ([], ["more-hum"]))
     cell = (good.electrode_kinds[0], "active", "drl")
     # A wet electrode passes the gap's current on to the phantom, so the reference sees a little.
-    for node, times, within in (("sensor", 10, 0.03), ("reference", 1, 0.15)):
+    control = "reference" if good.wet_reference else "monitor"
+    for node, times, within in (("sensor", 10, 0.03), (control, 1, 0.15)):
         before, after = (transfer(rig, "mains", [50], node, cell) for rig in (good, bad))
         assert abs(after / before) == pytest.approx(times, rel=within)
 
