@@ -2,7 +2,6 @@
 
 import getpass
 import os
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,8 @@ from humbench.commands.options import option
 from humbench_core.errors import InputError
 
 PASSWORD = "HUMBENCH_KEY_PASSWORD"
-_APPROVES = r"(?i)approv|authori[sz]|releas|accept|certif"
+# There is no end to the ways of saying "approved", so every other meaning is taken for one.
+_NO_APPROVAL = ("drafted", "tested", "witnessed", "reviewed", "rejected")
 
 
 def sign(
@@ -47,6 +47,7 @@ def sign(
     except ImportError:
         raise missing_extra("pdf", "signing") from None
     meaning = clean_label("meaning", meaning)
+    approves = meaning.lower() not in _NO_APPROVAL
     folders = [folder for run in runs for folder in RunFolder.find(run)]
     if not folders and not pdf:
         raise InputError("name a run to sign, or a report with --pdf")
@@ -64,12 +65,12 @@ def sign(
             draft = is_draft(pdf)
         except Exception:  # pyHanko's reader has many ways to fail.
             raise InputError(f"--pdf: {pdf} is not a readable PDF") from None
-        if draft and re.search(_APPROVES, meaning):
+        if draft and approves:
             raise InputError(
                 f"--pdf: {pdf} is a draft that names nobody who authorised it, so it cannot be"
                 f" {meaning}. Put authorised_by in a details file, and issue it again with"
-                " `humbench report RUN --pdf FILE --details lab.toml`; or sign it with"
-                " --meaning reviewed"
+                " `humbench report RUN --pdf FILE --details lab.toml`; or give --meaning one of"
+                f" {', '.join(_NO_APPROVAL)}"
             )
         for folder in folders:
             if (folder.path / MANIFEST).read_bytes() not in attached:
@@ -79,9 +80,8 @@ def sign(
             print(f"{signatures.sign_seal(folder.path, signer, meaning)}: signed, as {meaning}")
         if pdf:
             if not pdf.exists():
-                write_pdf(
-                    runs, pdf, None, {"authorised_by": signatures.name_in(signer.signing_cert)}
-                )
+                name = signatures.name_in(signer.signing_cert) if approves else None
+                write_pdf(runs, pdf, None, {"authorised_by": name})
             replace_file(pdf, signatures.sign_pdf(pdf.read_bytes(), signer, meaning))
             print(f"{pdf}: signed, as {meaning}")
     except OSError as error:

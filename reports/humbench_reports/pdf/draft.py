@@ -8,7 +8,5 @@ from humbench_reports.pdf.content import DRAFT
 
 
 def is_draft(report: Path) -> bool:
-    """By its words, so that a report from any release is known. A long cover takes two pages."""
-    return any(
-        DRAFT in " ".join(page.extract_text().split()) for page in PdfReader(report).pages[:2]
-    )
+    """By its words, so that a report from any release is known. A cover has any number of pages."""
+    return any(DRAFT in " ".join(page.extract_text().split()) for page in PdfReader(report).pages)

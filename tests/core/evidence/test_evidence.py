@@ -204,11 +204,17 @@ def test_a_draft_is_not_approved_and_nothing_is_signed(run, humbench, key, tmp_p
     signing, _ = key("Release key")
     assert humbench("report", run, "--pdf=a.pdf").status == 0
     before = (tmp_path / "a.pdf").read_bytes()
-    for meaning in ([], ["--meaning=Authorised for release"]):
+    for meaning in ([], ["--meaning=Authorised for release"], ["--meaning=signed off"]):
         done = humbench("sign", run, *signing, "--pdf=a.pdf", *meaning)
         assert (done.status, "authorised_by" in done.err) == (2, True)
     assert ((tmp_path / "a.pdf").read_bytes(), verify(run).signatures) == (before, [])
     assert humbench("sign", *signing, "--pdf=a.pdf", "--meaning=reviewed").status == 0
+
+
+def test_a_reviewer_is_not_named_as_having_authorised_a_report(run, humbench, key):
+    signing, _ = key("Release key")
+    assert humbench("sign", run, *signing, "--pdf=a.pdf", "--meaning=reviewed").status == 0
+    assert "is a draft" in humbench("sign", *signing, "--pdf=a.pdf").err
 
 
 @pytest.mark.parametrize("kept", KEPT, ids=lambda path: path.name)
