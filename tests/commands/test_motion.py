@@ -74,6 +74,23 @@ def test_a_disturbance_that_never_came_is_no_pass(motion, broken, words):
     assert (done.json["verdict"], words in done.json["reason"]) == ("inconclusive", True)
 
 
+@pytest.mark.parametrize("stops_s", [0, 55], ids=["never ran", "stops among the beats"])
+def test_beats_that_were_counted_with_no_shaking_do_not_pass(motion, stops_s):
+    done = motion(f"virtual.faults_from_s={stops_s}", flags=["--fault=stuck-relay=19"])
+    assert done.find("motion_artifact")[0]["verdict"] == ("pass" if stops_s else "info")
+    assert (done.status, done.find("qrs_sensitivity")[0]["verdict"]) == (4, "inconclusive")
+
+
+def test_a_wider_band_for_recovery_is_stated_by_the_verdict(motion):
+    assert "motion.recovered_mv is 3 instead of 0.5" in motion("motion.recovered_mv=3").err
+
+
+@pytest.mark.parametrize("key", ["snr_db=-20", "noise_rate_hz=360", "annotations=detected"])
+def test_a_setting_that_would_do_nothing_is_refused(humbench, key):
+    done = humbench("run", "motion", f"--set=motion.{key}")
+    assert (done.status, "does nothing without" in done.err) == (2, True)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", ["dead-sensor", "stuck-output", "output-dropout=3", "uncoupled"])
 def test_a_sensor_that_loses_beats_does_not_pass(motion, fault):

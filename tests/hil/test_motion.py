@@ -19,9 +19,13 @@ def test_ignores_shaking(plan, rig, daq, check):
 def test_counts_the_beats(plan, rig, mains, phantom, daq, check):
     """Beats that are found at the output against those that were played, with hum and shaking."""
     gain = daq.gain()
-    with rig.switched(shaker="on"), phantom.playing("ecg_beats"), mains.injected():
-        capture = daq.capture(plan.motion.beats_s, gain)
-        annotated_s = hb.beats_played(capture, phantom.waveform)
+    still = daq.capture(plan.motion.shake_s)
+    with rig.switched(shaker="on"):
+        daq.require_shaking(still)
+        with phantom.playing("ecg_beats"), mains.injected():
+            capture = daq.capture(plan.motion.beats_s, gain)
+            annotated_s = hb.beats_played(capture, phantom.waveform)
+        daq.require_shaking(still)
     for measurement in hb.beat_detection(capture, annotated_s):
         check(measurement)
 

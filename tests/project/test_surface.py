@@ -53,7 +53,7 @@ FIXTURES = {
     "daq": (
         Daq,
         "capture composite settle at_once gain capture_channels composite_channels gains"
-        " rejection_beside_notch",
+        " rejection_beside_notch require_shaking",
     ),
     "daq.composite()": (Separation, "measurements"),
     "rig": (RigSwitch, "conditions factors select switched"),

@@ -25,3 +25,11 @@ class Motion(Section):
     noise_channel: Name | None = None
     noise_rate_hz: Annotated[Number, Field(ge=1, le=1e9)] | None = None
     snr_db: Annotated[Number, Field(ge=-20, le=60)] = 12.0
+
+    def idle_keys(self, recorded_ecg: bool) -> dict[str, str]:
+        """Each key that is set and would do nothing, with the setting that it lacks."""
+        lacking = {} if recorded_ecg else {"annotations": "a recording as phantom.ecg"}
+        if not self.noise:
+            lacking |= dict.fromkeys(("noise_channel", "noise_rate_hz", "snr_db"), "motion.noise")
+        stated = self.model_dump(exclude_defaults=True)
+        return {key: needed for key, needed in lacking.items() if key in stated}

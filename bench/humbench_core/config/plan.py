@@ -346,6 +346,9 @@ def build_plan(layers: Sequence[Layer]) -> Plan:
     phantom = _with_files(plan.phantom, layers, "phantom", {"ecg": BUILT_IN, "emg": BUILT_IN})
     files = {"annotations": DETECTED, "noise": None}
     motion = plan.motion and _with_files(plan.motion, layers, "motion", files)
+    for key, needed in motion.idle_keys(phantom.ecg != BUILT_IN).items() if motion else ():
+        message = f"does nothing without {needed}; give that too, or leave this out"
+        raise setting_error(layers, ("motion", key), message)
     plugins = _with_absolute_files(plan.line.plugins, layers, ("line", "plugins"))
     for name in plugins:
         if name.endswith(".py") and not Path(name).is_file():

@@ -22,6 +22,7 @@ from humbench_core.measurements.recipes import method
 from humbench_core.measurements.uncertainty import NOISE, STATED, Budget
 from humbench_core.signals.waveform import Waveform
 
+NOT_SHAKEN = "the output is as quiet shaken as at rest; check that the shaker moves the sensor"
 # Shaking is seen if it raises the rms by this much.
 _LEAST_RISE = 1.5
 # The detector's filters reach this far from each end of a capture.
@@ -29,12 +30,21 @@ _EDGE_S = 0.5
 _LEAST_LIKENESS = 0.5
 
 
+def _without_hum(capture: Capture) -> Floats:
+    return capture.sensor - fitted_lines(capture.sensor, capture.rate_hz, capture.mains_lines_hz)
+
+
+def shows_shaking(shaken: Capture, still: Capture) -> bool:
+    """Of two captures with nothing played."""
+    rises = _without_hum(shaken).std() >= _LEAST_RISE * _without_hum(still).std()
+    return bool(shaken.clipped or rises)
+
+
 def _at_the_input_mv(capture: Capture) -> Floats:
     """Without the room's steady hum."""
     if capture.gain is None:
         raise ValueError("this capture has no gain; take it with the daq fixture")
-    hum = fitted_lines(capture.sensor, capture.rate_hz, capture.mains_lines_hz)
-    return 1e3 * (capture.sensor - hum) / capture.gain.value
+    return 1e3 * _without_hum(capture) / capture.gain.value
 
 
 @method(1)
@@ -49,9 +59,8 @@ def motion_artifact(shaken: Capture, still: Capture) -> Measurement:
     note = "shaking takes the output to its rails" if shaken.clipped else shaken.gain.problem
     found = measured("motion_artifact", shaken, value, budget, note)
     found = replace(found, captures=(shaken.name, still.name))
-    if not math.isnan(value) and moving_mv.std() < _LEAST_RISE * resting_mv.std():
-        note = "the output is as quiet shaken as at rest; check that the shaker moves the sensor"
-        return replace(found, resolved=False, note=note)
+    if not math.isnan(value) and not shows_shaking(shaken, still):
+        return replace(found, resolved=False, note=NOT_SHAKEN)
     return found
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 from humbench_core.config.layers import Layer, file_layers, merged
 from humbench_core.config.limits import Limit
+from humbench_core.config.motion import Motion
 from humbench_core.config.plan import LIMIT_FILES, PLANS, SWITCHED, Plan, limits_by_origin
 from humbench_core.limits.lookup import condition_text
 from humbench_core.verdicts.required import SWEPT_BY_SUITES, Covers
 
 LimitGroups = Sequence[tuple[str, Sequence[Limit]]]
 
-_WATCHED = ("tests", "limit_files", "decision", "sensor", "mains", "phantom", "capture")
+_WATCHED = ("tests", "limit_files", "decision", "sensor", "mains", "phantom", "capture", "motion")
 _OF_THE_SENSOR = ("sensor.", "limit_files", "sweep.signal", "capture.rate_hz")
 _STANDARD = "iec-60601"
 _WORDS = {"low": "minimum", "high": "maximum", "too_good": "too_good"}
@@ -64,7 +65,7 @@ def _original(plan: Plan, layers: Sequence[Layer]) -> list[Layer]:
 
 
 def _changed_settings(layers: Sequence[Layer]) -> Iterator[str]:
-    defaults = Plan(name="defaults").model_dump(mode="json")
+    defaults = Plan(name="defaults", motion=Motion()).model_dump(mode="json")
     first = max((n for n, layer in enumerate(layers) if is_built_in(layer.origin)), default=0) + 1
     now = _watched(merged([Layer("", defaults), *layers[:first]]))
     built_on, stated = is_built_in(layers[0].origin), {*_watched(layers[0].tables)}
