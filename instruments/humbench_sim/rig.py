@@ -92,6 +92,7 @@ class RigModel(Section):
     sensor_faults_until_s: Stray | None = None
     drive_v: Size = 10.0
     sensed_relays: Annotated[Whole, Field(ge=0, le=8)] = 8
+    sensed_factors: tuple[str, ...] = ()
     relay_board: bool = True
     relay_driver: Literal["numato", "modbus-rtu", "lcus"] = "numato"
     wet_reference: bool = True

@@ -98,6 +98,19 @@ def factor_relays(rig: RigModel) -> dict[str, dict[str, list[int]]]:
     return relays
 
 
+def relays_on_inputs(rig: RigModel) -> list[int]:
+    """For each of the board's inputs, the relay whose second pole is wired to it."""
+    first = [
+        relay
+        for factor, values in factor_relays(rig).items()
+        if factor in rig.sensed_factors
+        for relays in values.values()
+        for relay in relays
+    ]
+    inputs = 0 if rig.relay_driver == "lcus" else rig.sensed_relays
+    return [*first, *range(inputs)][:inputs]
+
+
 def loopback_relays(rig: RigModel) -> dict[str, list[Relay]]:
     """None at all on a rig whose textiles and factors need those relays."""
     room = _first_line_relay(rig) + rig.slots + rig.power_relay <= Relay.LOOP_MAINS
@@ -232,7 +245,7 @@ def station_for(rig: RigModel, addresses: Addresses) -> Station:
             "driver": rig.relay_driver,
             "port": addresses.switch or _NO_PORT,
             "relays": RELAY_COUNT,
-            "sense": {n: n for n in range(rig.sensed_relays) if rig.relay_driver != "lcus"},
+            "sense": {relay: pin for pin, relay in enumerate(relays_on_inputs(rig))},
         },
         "power_relays": power_relays(rig),
         "slots": [

@@ -121,3 +121,23 @@ def test_timing_crosstalk_and_skew_are_judged_where_they_apply(
 def test_a_good_sensor_with_a_digital_output_passes(humbench):
     done = humbench("run", "iec-60601", "--json", "--seed=1", f"--set={DIGITAL}")
     assert done.json["verdict"] == "pass", done.json["reason"]
+
+
+@pytest.mark.parametrize("relay", [20, 23, 25], ids=["imbalance", "impedance", "offset"])
+def test_a_network_that_is_not_switched_in_is_a_bench_error(humbench, relay):
+    done = run(humbench, flags=[f"--fault=stuck-relay={relay}"])
+    assert (done.status, f"relay {relay} " in done.json["reason"]) == (3, True)
+
+
+def test_networks_whose_relays_are_not_sensed_are_stated_by_the_verdict(humbench):
+    done = run(humbench, "virtual.sensed_relays=6")
+    (stated,) = (each["words"] for each in done.json["deviations"] if each["kind"] == "override")
+    assert "no input for relay 25, 26 (offset, balance)" in stated
+
+
+def test_a_tone_beyond_the_sample_rate_is_stated_as_not_tested(python_in, tmp_path):
+    flags = ("plan=iec-60601", f"set={DIGITAL}", "set=standard.parts.2-47.sine=[[10, 2], [600, 2]]")
+    chosen = (SUITE, "-k", "sine", "-p", "no:cacheprovider", "--humbench-seed=1")
+    python_in(tmp_path, "-m", "pytest", *chosen, *(f"--humbench-{flag}" for flag in flags))
+    (record,) = tmp_path.glob("runs/*/run.json")
+    assert "Sine response was not tested at 600 Hz" in record.read_text("utf-8")

@@ -18,6 +18,18 @@ def profile(plan):
 
 
 @pytest.fixture
+def shown(plan, deviate):
+    """Whether the sensor's sample rate can show a frequency. The report states any it cannot."""
+
+    def can_show(frequency_hz, requirement):
+        if frequency_hz > plan.sensor.usable_hz:
+            deviate(f"{requirement} was not tested at {frequency_hz:g} Hz, for the sample rate.")
+        return frequency_hz <= plan.sensor.usable_hz
+
+    return can_show
+
+
+@pytest.fixture
 def tone(plan, phantom, daq):
     def capture(frequency_hz, level_mv, shape="tone"):
         daq.settle()
@@ -43,13 +55,13 @@ def rejection(plan, mains, daq):
 
 
 @pytest.mark.sweep(source="iec", network=["imbalance-p", "imbalance-n"], balance="equal")
-def test_common_mode_rejection(plan, profile, rig, rejection, check):
+def test_common_mode_rejection(plan, profile, rig, shown, rejection, check):
     """The mains is applied to the phantom as a common-mode voltage. The rejection is the voltage at
     the unloaded common point over the hum at the output, referred to the input."""
     for offset in OFFSETS if profile.common_mode_offsets else OFFSETS[:1]:
         rig.select(offset=offset)
         for frequency, level_v in profile.common_mode:
-            if hum_hz(plan, frequency) <= plan.sensor.usable_hz:
+            if shown(hum_hz(plan, frequency), "Common-mode rejection"):
                 measurement, multiple = rejection(frequency, level_v)
                 check(measurement, multiple=multiple)
 
@@ -84,11 +96,11 @@ def test_dynamic_range(plan, profile, tone, check):
 
 
 @pytest.mark.sweep(network="none", offset="none")
-def test_sine_response(plan, profile, tone, check):
+def test_sine_response(profile, shown, tone, check):
     """The gain at each frequency, over that at the middle one."""
     middle = tone(*profile.sine_middle)
     for each in profile.sine:
-        if each[0] <= plan.sensor.usable_hz:
+        if shown(each[0], "Sine response"):
             check(hb.sine_response(tone(*each), middle))
 
 

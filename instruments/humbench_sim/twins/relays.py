@@ -4,6 +4,7 @@ import time
 
 from humbench_instruments.timing import RELAY_CHANGE_S
 from humbench_sim.lab_state import LabState
+from humbench_sim.wiring import relays_on_inputs
 
 # How long after its coil a contact moves, by the wall clock.
 OPERATE_S = 0.010
@@ -29,8 +30,8 @@ class Relays:
         self.set(self.coils | {relay} if on else self.coils - {relay}, takes_s)
 
     def input_is_high(self, pin: int) -> bool:
-        """Each input is wired to the second pole of the relay with its number."""
-        return pin < self._lab.rig.sensed_relays and pin in self._contacts
+        wired = relays_on_inputs(self._lab.rig)
+        return pin < len(wired) and wired[pin] in self._contacts
 
     @property
     def _contacts(self) -> frozenset[int]:

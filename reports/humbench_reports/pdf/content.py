@@ -33,16 +33,16 @@ _OUTCOMES = {
 _BENCH = (
     "A generator puts known signals on a phantom through an isolator, and couples mains to it"
     " through capacitors. The sensor, a wet reference on the same phantom and a monitor of the"
-    " mains are captured together. Before any test the bench checks its instruments, relays and"
-    " both injection paths. A positive control in every capture with mains shows that the hum"
-    " reached the phantom."
+    " mains are captured together. Before any test the bench checks its instruments, any"
+    " sensed relay contacts and both injection paths. A positive control in every capture with"
+    " mains shows that the hum reached the phantom."
 )
 _BENCH_WITHOUT_REFERENCE = (
     "A generator puts known signals on a phantom through an isolator, and couples mains to it"
     " through capacitors. The sensor and a monitor of the mains are captured together. There is no"
     " wet reference: the sensor is compared with the stimulus as it was asked for, and no positive"
     " control shows that the hum reached the phantom. Before any test the bench checks its"
-    " instruments, relays and monitor."
+    " instruments, any sensed relay contacts and its monitor."
 )
 _BENCH_WITH_SOUND_CARD = (
     "A sound card puts known signals on a phantom, and drives the phantom with the mains. The"

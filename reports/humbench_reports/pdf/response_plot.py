@@ -35,7 +35,7 @@ def response_svg(measurements: Sequence[Judged], simulated: bool) -> str:
     for label, limits in (("limits", [m.low for m in own]), ("", [m.high for m in own])):
         axes.plot(hz, [math.nan if x is None else x for x in limits], label=label, **_LIMIT)
     axes.set(xscale="log", xlabel="Frequency, Hz", ylabel="Per cent of mid-band")
-    axes.set_xticks(hz, [f"{each:g}" for each in hz])
+    axes.set_xticks(hz, [f"{each:g}" for each in hz], rotation=45, fontsize=8)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_title(formatting.SIMULATED * simulated, loc="right", fontsize=9)
     axes.grid(alpha=0.3)
