@@ -26,6 +26,8 @@ BENCHES = {
     ("generator", "rigol-dg1000z"): ["generator=DG1062Z"],
     ("generator", "siglent-sdg"): ["generator=SDG2042X"],
     ("generator", "ni-daqmx"): ["generator=daq", "daq=myDAQ"],
+    ("generator", "sound-card"): [],
+    ("daq", "sound-card"): [],
     ("switch", "numato"): [],
     ("switch", "modbus-rtu"): ["relay_driver=modbus-rtu"],
     ("switch", "lcus"): ["relay_driver=lcus"],
@@ -58,9 +60,12 @@ def contract(lab):
 )
 def test_every_driver_keeps_its_roles_contract(contract, role, driver, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    station, found = contract(role, *BENCHES[role, driver])
+    station, found = contract(
+        role, *BENCHES[role, driver], rig="starter" if driver == "sound-card" else None
+    )
     assert station.instruments[role].driver == driver
     unchecked = {"keysight-e4980": ["reading"], "file": ["stream", "restart"]}.get(driver, [])
+    unchecked += ["two channels"] * ((role, driver) == ("generator", "sound-card"))
     assert [each for each in found if each.held is False] == []
     assert [each.clause for each in found if each.held is None] == unchecked
 
