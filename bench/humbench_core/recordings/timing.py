@@ -17,6 +17,8 @@ from humbench_core.recordings.units import SECONDS
 
 # The years 2001 to 2096, in seconds since 1970.
 _UNIX_TIME_S = (1e9, 4e9)
+# The same years in a spreadsheet's days since 1900. Read as seconds, they give a rate of MHz.
+_SHEET_DAYS, _DAY_S = (36_892, 71_954), 86_400.0
 # A column with a value in fewer of the rows than this holds events, such as a heart rate.
 _OCCASIONAL = 0.02
 
@@ -180,6 +182,9 @@ def _seconds_each(
         brief = np.ptp(values) * each_s < len(values)
         if brief and _UNIX_TIME_S[0] < values[0] * each_s < _UNIX_TIME_S[1]:
             return each_s
+    if _SHEET_DAYS[0] < values[0] < _SHEET_DAYS[1] and np.ptp(values) < 1e-6 * len(values):
+        notes.append(f"{time.name!r} is taken as a spreadsheet's date, in days; see --time-unit")
+        return _DAY_S
     if not math.isnan(known_hz):
         return None
     # Steps of 2 or 0.5 are as likely to be milliseconds. No recording of ours is that slow.

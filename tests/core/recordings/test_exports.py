@@ -264,3 +264,23 @@ def test_wfdb_headers_with_notes_dates_or_no_length(tmp_path, load, rest):
     recording = load(lines, "r.hea")
     assert_holds(recording, ("II", "mV", 360, A))
     assert recording.sources == (tmp_path / "r.hea", tmp_path / "r.dat")
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_a_dirty_cell_in_the_first_row_is_not_taken_for_a_heading(load, place):
+    rows = [[f"2020-01-01T12:00:{n / 125:06.3f}", f"{8 * n}", f"{COUNTS[n]:g}"] for n in N]
+    rows[0][place] = "ERR"
+    with pytest.raises(InputError, match=f"line 2, column {place + 1}: 'ERR'"):
+        load(["Phone timestamp;timestamp [ms];ecg [uV]", *map(";".join, rows)])
+
+
+def test_a_code_for_a_lost_sample_is_a_gap_unless_the_signal_comes_near_it(load):
+    lost = N % 900 == 7
+    coded, large = np.where(lost, -9999, A), np.where(lost, -9999, 5000 * A)
+    recording = load(["time (s),a,b", *(f"{n / 500},{coded[n]},{large[n]}" for n in N)])
+    assert_holds(recording, ("a", None, 500, np.where(lost, np.nan, A)), ("b", None, 500, large))
+
+
+def test_a_spreadsheets_dates_are_days(load):
+    recording = load(["time,ecg", *(f"{45000 + n / 500 / 86400:.10f},{A[n]}" for n in N)])
+    assert_holds(recording, ("ecg", None, 500, A))

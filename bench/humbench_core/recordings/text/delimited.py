@@ -23,6 +23,7 @@ from humbench_core.recordings.units import normalise_unit, unit_in_name
 
 _SAMPLED_LINES = 1000
 _MOST_SETTINGS_ROWS, _FEWEST_TO_TELL, _FAR_OUTSIDE = 3, 100, 10
+_MISSING_CODES = {sign * (10**digits - 1) for sign in (-1, 1) for digits in range(3, 7)}
 _STREAM = re.compile(r"(?i)(ch|chan|channel|stream|sensor|device|source|lead|type)[ _]?(id|no)?|id")
 _REMARKS = re.compile(
     r"(?i)comments?|notes?|remarks?|labels?|events?|markers?|annotations?|start|increment|"
@@ -81,7 +82,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
         for place, values in found.items()
         if names[place] or not np.isnan(values).all()
     ]
-    columns = _without_settings(columns, notes)
+    columns = [_without_codes(column, notes) for column in _without_settings(columns, notes)]
     channels = timed(path, columns, stated_rate_hz(path, about, options), options, notes)
     channels = tuple(replace(channel, unit=channel.unit or unit) for channel in channels)
     return Recording(path, "delimited text", channels, tuple(notes), left_out=tuple(left))
@@ -120,6 +121,20 @@ def _without_settings(columns: list[Column], notes: list[str]) -> list[Column]:
             notes.append(f"its first {count} rows of numbers are unlike the rest, and are left out")
             return [column.rows(slice(count, None)) for column in columns]
     return columns
+
+
+def _without_codes(column: Column, notes: list[str]) -> Column:
+    """Some loggers write a number such as -9999 for a lost sample."""
+    values = column.values
+    for code in _MISSING_CODES.intersection([np.fmin.reduce(values), np.fmax.reduce(values)]):
+        lost = values == code
+        rest = values[~lost & np.isfinite(values)]
+        if len(rest) >= _FEWEST_TO_TELL and 0 < _FAR_OUTSIDE * np.ptp(rest) < abs(code - rest[0]):
+            notes.append(
+                f"{column.name!r} is {code:g} in {lost.sum()} rows, which are taken as gaps"
+            )
+            return replace(column, values=np.where(lost, np.nan, values))
+    return column
 
 
 def _stands_apart(values: Floats, count: int) -> bool:
@@ -173,7 +188,7 @@ def _first_row(
         if len(cells) <= max([*numbers, *clocks]):
             continue
         values = [dialect.number(cells[p]) for p in numbers] + [clock_s(cells[p]) for p in clocks]
-        if None in values:
+        if None in values and not _keeps_time(rows[index : index + 3], dialect, numbers, clocks):
             continue
         # Columns that have no names are called 0, 1, 2 by pandas, and 1, 2, 3 by people.
         named = [cell for cell in cells if cell]
@@ -189,6 +204,22 @@ def _first_row(
             continue
         return number
     raise InputError(f"{path}: holds no whole row of numbers")
+
+
+def _keeps_time(
+    rows: Sequence[tuple[int, list[str]]],
+    dialect: Dialect,
+    numbers: Sequence[int],
+    clocks: Sequence[int],
+) -> bool:
+    """Whether a time or count runs through three rows. The first is then data, however dirty."""
+    for place in (*numbers, *clocks):
+        parse = clock_s if place in clocks else dialect.number
+        values = [parse(cells[place]) for _, cells in rows if place < len(cells)]
+        steps = np.diff([value for value in values if value is not None])
+        if len(steps) == 2 and steps[1] > 0 and abs(steps[0] / steps[1] - 1) < 0.2:
+            return True
+    return False
 
 
 def _about(
