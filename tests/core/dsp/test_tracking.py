@@ -280,3 +280,24 @@ def test_a_moving_electrode_does_not_leak_into_the_hum(kind, rate_hz):
     notched = filtfilt(*iirnotch(50, 30, fs=rate_hz), np.nan_to_num(recorded))
     assert np.nanmax(error) < min(0.1, 1.5 * np.nanmax(np.abs(notched - truth)[rate_hz:-rate_hz]))
     assert np.sqrt(np.nanmean(error**2)) < 0.004
+
+
+def moved(rate_hz, *changes):
+    """An ECG with and without hum. Each change is a time, a jump of the baseline and a new hum."""
+    time_s = times(12, rate_hz)
+    truth = ecg(time_s) + 0.005 * np.random.default_rng(5).standard_normal(time_s.size)
+    mains = np.full(time_s.size, 0.1 + 0j)
+    for moment_s, size, level in changes:
+        truth[time_s >= moment_s] += size
+        mains[time_s >= moment_s] = level
+    return truth + (mains * np.exp(2j * np.pi * 50.04 * time_s)).real, truth
+
+
+@pytest.mark.parametrize("rate_hz", [250, 1000, 8000])
+@pytest.mark.parametrize("apart_s", [0.08, 0.12])
+def test_a_brief_hum_between_two_changes_is_followed(rate_hz, apart_s):
+    recorded, truth = moved(rate_hz, (5.3, 1, 0.1j), (5.3 + apart_s, -2, 0.08 - 0.06j))
+    between = slice(round(5.31 * rate_hz), round((5.29 + apart_s) * rate_hz))
+    notched = filtfilt(*iirnotch(50, 30, fs=rate_hz), recorded)
+    ours, notchs = (np.abs(x - truth)[between].max() for x in (clean(recorded, rate_hz), notched))
+    assert ours < notchs / 2

@@ -91,6 +91,6 @@ FILTERS: dict[str, Filter] = {
     "nlms": Filter(None, nlms.settle_s, linear=False, run_with_reference=nlms.apply, tuned=False),
     "butterworth": Filter(butterworth.apply, butterworth.settle_s, linear=True),
     "ambulatory": Filter(ambulatory.apply, ambulatory.settle_s, linear=True, tuned=False),
-    "tracking": Filter(tracking.apply, tracking.settle_s, linear=False, causal=False, version=2),
+    "tracking": Filter(tracking.apply, tracking.settle_s, linear=False, causal=False, version=3),
     HUM_REMOVED: Filter(sine_fit.apply, sine_fit.settle_s, linear=True, causal=False),
 }

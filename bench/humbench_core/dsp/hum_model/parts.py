@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from humbench_core.arrays import Complexes, Floats
+from humbench_core.dsp.hum_model.interludes import with_interludes
 from humbench_core.dsp.hum_model.model import Hum, Model
 from humbench_core.dsp.hum_model.search import Lead, find_lead, orders_in_band
 from humbench_core.dsp.hum_model.smoothing import Smoother
@@ -19,6 +20,12 @@ _CURVE_CHI2, _SHORTEST_CURVE_S = 30.0, 0.6
 # A line that explains this much χ² can be fitted to 50 dB, which takes the full model.
 _STRONG_CHI2 = 1e5
 _FALSE_HARMONIC = 1e-4
+# Parts that are this far apart say little about each other's hum.
+_MEMORY_S = 5.0
+# Too little of an unseen hum leaves some hum, but too much can leave more than there was.
+_HEDGE = 0.9
+# In an interlude: how many lines are fitted, and the least share by which each is expected to move.
+_FREE_LINES, _LEAST_SWING = 2, 0.3
 
 
 def hum_between_steps(
@@ -84,7 +91,36 @@ def hum_between_steps(
             new = waveform[joined.start - start : joined.stop - start]
             hum[joined] = spliced(signal[joined], hum[joined], new, rate_hz / lead.fundamental_hz)
         hum[joined.stop : stop] = waveform[joined.stop - start :]
-    return hum, found_lines
+    samples = np.arange(signal.size)
+    phase = lead.fundamental_hz * samples * 2 * np.pi / rate_hz
+    phase += np.interp(samples, frames.centres, drift)
+    usual, swings = _expected(amplitudes, phase, cuts, _MEMORY_S * rate_hz)
+    cycle = rate_hz / lead.fundamental_hz
+    return with_interludes(signal, hum, usual, swings, cycle, cuts[1:-1]), found_lines
+
+
+def _expected(
+    amplitudes: dict[int, Complexes], phase: Floats, cuts: Sequence[int], memory: float
+) -> tuple[Floats, Complexes]:
+    """The hum that a new part is likely to have, going by the parts around each sample.
+
+    Also the carriers of the strongest lines, each scaled to how far its line may be from that.
+    """
+    samples, starts, stops = np.arange(phase.size), np.array(cuts[:-1]), np.array(cuts[1:])
+    places = np.linspace(0, phase.size, 2 + round(4 * phase.size / memory))
+    apart = np.maximum(starts - places[:, None], places[:, None] - stops).clip(0)
+    weights = np.exp(-apart / memory)
+    weights /= weights.sum(axis=1, keepdims=True)
+    usual = np.zeros(phase.size)
+    swings: list[Complexes] = []
+    for order in sorted(amplitudes, key=lambda order: -np.abs(amplitudes[order]).sum()):
+        mean, power = weights @ amplitudes[order], weights @ np.abs(amplitudes[order]) ** 2
+        carrier = np.exp(1j * order * phase)
+        usual += _HEDGE * (np.interp(samples, places, mean) * carrier).real
+        if len(swings) < _FREE_LINES:
+            variance = (power - np.abs(mean) ** 2) / 2 + _LEAST_SWING**2 * power
+            swings.append(np.interp(samples, places, np.sqrt(variance)) * carrier)
+    return usual, np.array(swings).reshape(-1, phase.size)
 
 
 def _steady(values: Complexes, weights: Floats, edges: Sequence[int]) -> Complexes | None:

@@ -11,29 +11,30 @@ from numpy.typing import NDArray
 
 from humbench_core.arrays import Floats
 from humbench_core.dsp.hum_model.baseband import bridged
+from humbench_core.dsp.hum_model.whitening import FEWEST_SAMPLES, group_size, grouped, whitened
 
 # How long a change may take, in mains cycles.
 _DURATIONS = (0.0, 0.5, 1.0, 2.0, 4.0)
 # A sharp join is taken as it is if it leaves this many times less than either side does.
 _PROVEN = 10.0
 _BASELINE_CYCLES = 6
-# The share of a baseline's movement in one cycle that may pass for hum, as a power.
-_LEAKAGE = 0.01
 # The chance that the hum changes where the baseline is still, over the chance where it moves.
 _WHILE_STILL = 0.1
 # The noise is itself estimated, so the samples prove less than they seem to.
-_CAUTION = 3.0
+_CAUTION = 2.0
+# The noise is judged again under the join that the last pass found.
+_PASSES = 2
 
 
 def spliced(signal: Floats, before: Floats, after: Floats, cycle: float) -> Floats:
     """The hum under `signal`, which has NaN in its gaps. `cycle` is in samples."""
-    from scipy.ndimage import maximum_filter1d, median_filter
+    from scipy.ndimage import median_filter
 
     known, change = np.isfinite(signal), after - before
     if np.count_nonzero(known) < 3 or not change.any():
         return before + change * np.linspace(0, 1, signal.size)
     width = max(2, round(cycle))
-    (baseline, old, old_variance), (_, new, new_variance) = (
+    (baseline, old_variance), (_, new_variance) = (
         _examined(signal - hum, known, width) for hum in (before, after)
     )
     # The noise is what the better side leaves. Around the change neither fits, so it is high there.
@@ -43,58 +44,48 @@ def spliced(signal: Floats, before: Floats, after: Floats, cycle: float) -> Floa
         np.append(before[:place], after[place:]),
         slice(max(0, place - width), place + width),
     )
-    if _PROVEN * _examined(signal - sharp, known, width)[2][near].max() < variance[near].max():
+    if _PROVEN * _examined(signal - sharp, known, width)[1][near].max() < variance[near].max():
         return sharp
-    motion = _mean(np.gradient(baseline) ** 2, width).clip(0) + 1e-300
-    # A baseline that moves leaves something like a cycle of hum, which must not count as proof.
-    variance += _LEAKAGE * width**3 * maximum_filter1d(motion, width)
     # The median drops a QRS complex, which is no sign that the electrode moved.
     level = median_filter(baseline, _BASELINE_CYCLES * width + 1, mode="nearest")
     motion = _mean(np.gradient(level) ** 2, width).clip(0) + 1e-300
     motion[~known] = motion.max()
     places = (motion / motion.sum() + _WHILE_STILL / motion.size) / (1 + _WHILE_STILL)
-    return before + _mean_share(old, new, known / (_CAUTION * variance), places, cycle) * change
+    group = group_size(cycle)
+    seen = np.isfinite(grouped(signal, group))
+    if np.count_nonzero(seen) < FEWEST_SAMPLES:
+        return np.asarray(before + np.cumsum(places) * change)
+    places, cycle = grouped(places, group) * group, cycle / group
+    left = bridged(grouped(signal - before, group), seen)
+    step, count = grouped(change, group), seen.size
+    rows, share = left - np.triu(np.broadcast_to(step, (count, count))), np.full(count, 0.5)
+    for _ in range(_PASSES):
+        white, breaks = whitened(rows, left - share * step, seen, cycle, float(change.std()))
+        share = _mean_share(white, places + _mean(breaks, 3).clip(0), cycle)
+    middles = np.arange(count) * group + (group - 1) / 2
+    return np.asarray(before + np.interp(np.arange(signal.size), middles, share) * change)
 
 
-def _mean_share(
-    old: Floats, new: Floats, precision: Floats, places: Floats, cycle: float
-) -> Floats:
+def _mean_share(white: Floats, places: Floats, cycle: float) -> Floats:
     """How much of the change has happened by each sample, as the mean over every hypothesis.
 
-    `old` and `new` are what each side's hum leaves, and `places` is each sample's prior chance.
+    Each row of `white` is what a sharp change at one sample leaves, and `places` is that sample's
+    prior weight. A gradual change is the mean of the sharp ones along it.
     """
-    # With `share` of the change at a sample, its log likelihood is share·gain − share²·loss.
-    gain, loss = old * (old - new) * precision, (old - new) ** 2 * precision / 2
-    sharp = np.cumsum((gain - loss)[::-1])[::-1]
-    ramps = [_ramp(min(round(cycles * cycle), old.size - 1) // 2) for cycles in _DURATIONS]
-    logs = np.array(
-        [
-            sharp
-            + np.correlate(gain, ramp - step, "same")
-            - np.correlate(loss, ramp**2 - step, "same")
-            for ramp, step in ramps
-        ]
-    )
-    chances = np.exp(np.maximum(logs - logs.max(), -100)) * places
-    chances /= chances.sum()
-    share = np.cumsum(chances.sum(axis=0))
-    for row, (ramp, step) in zip(chances, ramps, strict=True):
-        share += np.convolve(row, ramp - step, "same")
-    return share
+    count = places.size
+    sums = np.zeros((count + 1, count + 1))
+    sums[1:, 1:] = (white @ white.T).cumsum(axis=0).cumsum(axis=1)
+    halves = np.rint(np.array(_DURATIONS) * cycle / 2).astype(np.intp)[:, None]
+    first, stop = (np.clip(np.arange(count) + side, 0, count) for side in (-halves, halves + 1))
+    misfits = (sums[stop, stop] - 2 * sums[first, stop] + sums[first, first]) / (stop - first) ** 2
+    chances = np.exp(np.maximum((misfits.min() - misfits) / (2 * _CAUTION), -100)) * places
+    slopes = (chances / chances.sum() / (stop - first)).ravel()
+    bends = np.bincount(first.ravel(), slopes, count + 1) - np.bincount(stop.ravel(), slopes)
+    return np.asarray(bends.cumsum().cumsum()[:count])
 
 
-def _ramp(half: int) -> tuple[Floats, Floats]:
-    """A rise from 0 to 1 over `half` samples either side of a place, and a sharp step there."""
-    offsets = np.arange(-half, half + 1)
-    return np.clip(0.5 + (offsets + 0.5) / max(2 * half, 1), 0, 1), (offsets >= 0).astype(
-        np.float64
-    )
-
-
-def _examined(
-    signal: Floats, known: NDArray[np.bool_], width: int
-) -> tuple[Floats, Floats, Floats]:
-    """The baseline, what is left without it, and that remainder's variance at each sample.
+def _examined(signal: Floats, known: NDArray[np.bool_], width: int) -> tuple[Floats, Floats]:
+    """The baseline, and the variance at each sample of what is left without it.
 
     What is left of a QRS complex or a step is not white, so its samples count as fewer.
     """
@@ -106,7 +97,7 @@ def _examined(
     total = _mean(_mean(left**2 * known, width) / counts, width)
     white = _mean(_mean(np.diff(left, prepend=left[0]) ** 2 / 2, width) / counts, width)
     quiet = float(np.quantile(total[known], 0.25)) + 1e-24
-    return baseline, left, np.maximum(total, quiet) + (total - white).clip(0) * width / 2
+    return baseline, np.maximum(total, quiet) + (total - white).clip(0) * width / 2
 
 
 def _sharp_place(signal: Floats, before: Floats, after: Floats) -> int:
