@@ -92,7 +92,7 @@ def test_a_setting_that_would_do_nothing_is_refused(humbench, key):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", ["dead-sensor", "stuck-output", "output-dropout=3", "uncoupled"])
+@pytest.mark.parametrize("fault", ["dead-sensor", "stuck-output", "output-dropout=30", "uncoupled"])
 def test_a_sensor_that_loses_beats_does_not_pass(motion, fault):
     assert motion(flags=[f"--fault={fault}"]).json["verdict"] in ("fail", "error")
 

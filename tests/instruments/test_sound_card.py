@@ -86,8 +86,10 @@ def test_in_real_time_a_good_unit_reads_as_on_the_virtual_clock(on_jack, humbenc
     assert (live.json["verdict"], live.json["simulated"]) == ("pass", True), live.json["reason"]
     assert "JACK" in live.json["instruments"][0]["maker"]
     for name in ("gain", "mains_rejection", "high_frequency_response"):
-        (found,) = live.find(name)
-        assert found["value"] == pytest.approx(virtual.value(name), abs=found["uncertainty"])
+        (found,), (expected,) = live.find(name), virtual.find(name)
+        # Each run has its own noise, and the live one's is new every time: allow 3 joint sigmas.
+        joint_sigma = (found["uncertainty"] ** 2 + expected["uncertainty"] ** 2) ** 0.5 / 2
+        assert found["value"] == pytest.approx(expected["value"], abs=3 * joint_sigma)
 
 
 @pytest.mark.slow

@@ -21,6 +21,8 @@ from humbench_instruments.ports.collector import Collector
 from humbench_instruments.roles import Stream
 
 SOURCE_LOST = "source-lost"
+# One read that brings samples for this long shows that more are waiting.
+_BACKLOG_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class StreamingSensor:
         self.setup, self._context = setup, context
         self._where = " at ".join(filter(None, (f"sensor {setup.driver!r}", setup.port)))
         self._rate_hz = setup.rate_hz or self.rate_hz
-        source = _SourcePort(self.open, self.read, self.close, setup.timeout_s)
+        source = _SourcePort(self.open, self.read, self.close, setup.timeout_s, self._rate_hz)
         self._source = context.watch("sensor", source)
         # The reading has to stop before the subclass's own `close`, which a replay must not reach.
         self.close = source.close  # type: ignore[method-assign]
@@ -209,7 +211,9 @@ class _SourcePort:
         read: Callable[[], ArrayLike],
         close: Callable[[], None],
         timeout_s: float,
+        rate_hz: float,
     ) -> None:
+        self._rate_hz = rate_hz
         self._open, self._read, self._close, self._timeout_s = open_, read, close, timeout_s
         self._opened = False
         self._collector: Collector[Floats] | None = None
@@ -233,6 +237,7 @@ class _SourcePort:
 
     def collect(self, least: int) -> Floats:
         self._running().wait_for(least)
+        self._running().catch_up(_BACKLOG_S * self._rate_hz)
         pieces = self._running().take()
         if len({piece.shape[1] for piece in pieces}) > 1:
             raise PortError("the number of its columns changed")

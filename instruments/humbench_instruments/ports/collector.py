@@ -12,7 +12,7 @@ Piece = TypeVar("Piece", bound=Sized)
 _REST_S = 0.002
 _QUIET_S, _LINGER_S = 0.03, 0.1
 # On a busy computer, what has come may not have been read yet.
-_GRACE_S = 0.25
+_GRACE_S, _SLOWEST_READ_S = 0.25, 1.0
 
 
 class SilenceError(PortError):
@@ -25,7 +25,7 @@ class Collector(Generic[Piece]):
     def __init__(self, read: Callable[[], Piece], timeout_s: float, keeping: bool = False) -> None:
         self._read, self._timeout_s, self._keeping = read, timeout_s, keeping
         self._pieces: list[Piece] = []
-        self._count = self._reads = 0
+        self._count = self._reads = self._latest_size = 0
         self._heard_s = self._empty_s = time.monotonic()
         self._error: PortError | None = None
         self._changed, self._closed = threading.Condition(), threading.Event()
@@ -56,7 +56,15 @@ class Collector(Generic[Piece]):
             while self._count < least:
                 self.check()
                 self._changed.wait(_LINGER_S)
-            self._changed.wait_for(lambda: self._empty_s - self._heard_s >= _QUIET_S, _LINGER_S)
+            self._changed.wait_for(self._is_quiet, _LINGER_S)
+
+    def catch_up(self, backlog: float) -> None:
+        """Wait while reads bring over `backlog` items each, as when the reading has lagged."""
+        until_s = time.monotonic() + self._timeout_s
+        with self._changed:
+            while not self._is_quiet() and time.monotonic() < until_s:
+                if not self._changed.wait(_SLOWEST_READ_S) or self._latest_size <= backlog:
+                    return
 
     def take(self) -> list[Piece]:
         """What was kept. No more is."""
@@ -67,6 +75,9 @@ class Collector(Generic[Piece]):
     def close(self) -> None:
         self._closed.set()
         self._thread.join(self._timeout_s)
+
+    def _is_quiet(self) -> bool:
+        return self._empty_s - self._heard_s >= _QUIET_S
 
     def _is_silent(self) -> bool:
         return time.monotonic() - self._heard_s > self._timeout_s
@@ -81,7 +92,7 @@ class Collector(Generic[Piece]):
                     self._changed.notify_all()
                 return
             with self._changed:
-                self._reads += 1
+                self._reads, self._latest_size = self._reads + 1, size
                 if not size:
                     self._empty_s = time.monotonic()
                 else:
