@@ -284,3 +284,15 @@ def test_the_rooms_hum_does_not_fail_a_good_unit_that_has_no_shield(project):
     done = project.run("matrix", "--rig=noisy-room", *cell)
     assert done.status == 4
     assert "fail" not in {m["verdict"] for m in done.json["measurements"]}
+
+
+def test_a_glance_at_an_overload_saves_a_capture_and_changes_no_result(project):
+    cells = "--shield=none", "--grounding=floating", "--set=limit_files=[]"
+    second = project.run("matrix", "--textile=cotton,linen", *cells)
+    alone = project.run("matrix", "--textile=linen", *cells)
+    assert [len(list(run.path.glob("captures/*"))) for run in (second, alone)] == [3, 2]
+    for ours, theirs in zip(
+        second.find("mains_rejection", textile="linen"), alone.find("mains_rejection"), strict=True
+    ):
+        assert ours["overloaded"]
+        assert ours["value"] == pytest.approx(theirs["value"], abs=theirs["uncertainty"])

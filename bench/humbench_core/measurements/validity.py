@@ -246,7 +246,7 @@ def unexplained_overload(clipped: Capture, lowered: Capture) -> str:
     if np.abs(scaled_back - rest_v).max() >= _EXPLAINED_PEAK * reached_v:
         return ""
     return (
-        f"the sensor clipped in capture {clipped.name}, and its hum at a lower drive does not"
+        f"the sensor clipped, and its hum at a lower drive, in capture {lowered.name}, does not"
         " explain that; look for an intermittent fault, a saturated stage or too little settling"
     )
 
