@@ -23,8 +23,11 @@ from humbench_core.measurements.uncertainty import NOISE, STATED, Budget
 from humbench_core.signals.waveform import Waveform
 
 NOT_SHAKEN = "the output is as quiet shaken as at rest; check that the shaker moves the sensor"
-# Shaking is seen if it raises the rms by this much.
-_LEAST_RISE = 1.5
+# Shaking is seen if it raises the rms by this much, in each of these parts of a capture. Only the
+# band of movement counts, since a motor's brushes or its driver disturb a sensor that stands still.
+_LEAST_RISE, _PARTS, _FASTEST_MOVEMENT_HZ = 1.5, 3, 40.0
+# A step shows within this time. What comes later is the baseline's own wander.
+_STEP_SHOWS_S = 0.25
 # The detector's filters reach this far from each end of a capture.
 _EDGE_S = 0.5
 _LEAST_LIKENESS = 0.5
@@ -35,9 +38,18 @@ def _without_hum(capture: Capture) -> Floats:
 
 
 def shows_shaking(shaken: Capture, still: Capture) -> bool:
-    """Of two captures with nothing played."""
-    rises = _without_hum(shaken).std() >= _LEAST_RISE * _without_hum(still).std()
-    return bool(shaken.clipped or rises)
+    """Whether the output moves throughout `shaken`, of two captures with nothing played."""
+    return shaken.clipped or _moves_more(_without_hum(shaken), _without_hum(still), shaken.rate_hz)
+
+
+def _moves_more(shaken: Floats, still: Floats, rate_hz: float) -> bool:
+    from scipy.signal import butter, detrend, sosfiltfilt  # Slow to import.
+
+    def movement(volts: Floats) -> list[float]:
+        slow = sosfiltfilt(butter(4, _FASTEST_MOVEMENT_HZ, fs=rate_hz, output="sos"), volts)
+        return [float(detrend(part).std()) for part in np.array_split(slow, _PARTS)]
+
+    return min(movement(shaken)) >= _LEAST_RISE * max(movement(still))
 
 
 def _at_the_input_mv(capture: Capture) -> Floats:
@@ -59,7 +71,7 @@ def motion_artifact(shaken: Capture, still: Capture) -> Measurement:
     note = "shaking takes the output to its rails" if shaken.clipped else shaken.gain.problem
     found = measured("motion_artifact", shaken, value, budget, note)
     found = replace(found, captures=(shaken.name, still.name))
-    if not math.isnan(value) and not shows_shaking(shaken, still):
+    if not math.isnan(value) and not _moves_more(moving_mv, resting_mv, shaken.rate_hz):
         return replace(found, resolved=False, note=NOT_SHAKEN)
     return found
 
@@ -78,7 +90,8 @@ def step_recovery(capture: Capture, before: Capture, within_mv: float) -> Measur
     # The capture starts within a relay change and a DAQ start of the step.
     found = measured("recovery_time", capture, value, Budget({STATED: 0.05}), capture.gain.problem)
     found = replace(found, captures=(capture.name, before.name))
-    if not (len(outside) or capture.gain.problem):
+    stepped = len(outside) and outside[0] / capture.rate_hz <= capture.delay_s + _STEP_SHOWS_S
+    if not (stepped or capture.gain.problem):
         note = "the output shows no step; check the relay and the cell that make it"
         return replace(found, resolved=False, note=note)
     return replace(found, bound="lower" if seconds > 0.9 * capture.seconds else None)
