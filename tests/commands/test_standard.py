@@ -129,10 +129,16 @@ def test_a_network_that_is_not_switched_in_is_a_bench_error(humbench, relay):
     assert (done.status, f"relay {relay} " in done.json["reason"]) == (3, True)
 
 
-def test_networks_whose_relays_are_not_sensed_are_stated_by_the_verdict(humbench):
-    done = run(humbench, "virtual.sensed_relays=6")
+def test_a_stuck_relay_that_is_not_sensed_cannot_pass(humbench):
+    done = run(humbench, "virtual.sensed_relays=6", flags=["--fault=stuck-relay=25"])
+    assert done.status == 4
+    assert "no input for relay 25, 26 (offset, balance)" in done.json["reason"]
+
+
+def test_networks_that_are_accepted_unsensed_are_stated_by_the_verdict(humbench):
+    done = run(humbench, "virtual.sensed_relays=6", "accept_unsensed_networks=true")
     (stated,) = (each["words"] for each in done.json["deviations"] if each["kind"] == "override")
-    assert "no input for relay 25, 26 (offset, balance)" in stated
+    assert (done.status, "no input for relay 25, 26 (offset, balance)" in stated) == (0, True)
 
 
 def test_a_tone_beyond_the_sample_rate_is_stated_as_not_tested(python_in, tmp_path):

@@ -201,6 +201,7 @@ class Plan(Section):
     limits: tuple[Limit, ...] = ()
     accept_simulated_limits: bool = False
     accept_unproven_injection: bool = False
+    accept_unsensed_networks: bool = False
 
     @property
     def highest_harmonic(self) -> int:
