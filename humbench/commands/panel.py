@@ -69,8 +69,9 @@ def panel(
     try:
         import uvicorn
 
+        from humbench.page_server import LOOPBACK
         from humbench.panel.production_line import ProductionLine
-        from humbench.panel.server import LOOPBACK, make_app
+        from humbench.panel.server import make_app
     except ImportError:
         raise missing_extra("panel", "the panel") from None
     if slots is not None and not 1 <= slots <= MAX_SLOTS:

@@ -2,37 +2,22 @@
 
 import socket
 import threading
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import uvicorn
-from fastapi import Body, FastAPI, HTTPException, Request, Response
-from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi import Body, FastAPI, HTTPException
 
-from humbench.panel.server import _FILES, _HEADERS, _POLICY, _TYPES, Text, _refusal
+from humbench.page_server import Text, page_app
 from humbench.scope.controls import Change
 from humbench.scope.live_view import LiveView
 from humbench_core.errors import InputError
 
 
 def make_app(view: LiveView) -> FastAPI:
-    app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
-
-    @app.middleware("http")
-    async def guard(request: Request, go_on: Callable[[Request], Awaitable[Response]]) -> Response:
-        refusal = _refusal(request, None)
-        response = PlainTextResponse(refusal, 403) if refusal else await go_on(request)
-        response.headers.update({**_HEADERS, "Content-Security-Policy": _POLICY})
-        return response
-
-    def page_file(request: Request) -> FileResponse:
-        file = Path(__file__).with_name(_FILES[request.url.path])
-        return FileResponse(file, media_type=_TYPES[file.suffix])
-
-    for route in _FILES:
-        app.get(route)(page_file)
+    app = page_app(Path(__file__).parent)
 
     # It keeps the outputs on, so it is no GET, which any other site could send.
     @app.post("/state")

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from humbench_core.config.layers import Layer, file_layers, merged
+from humbench_core.config.layers import Layer, file_layers, flattened, merged
 from humbench_core.config.limits import Limit
 from humbench_core.config.motion import Motion
 from humbench_core.config.plan import LIMIT_FILES, PLANS, SWITCHED, Plan, limits_by_origin
@@ -97,15 +97,7 @@ def _watched(tables: Mapping[str, Any]) -> dict[str, Any]:
     sweep = tables.get("sweep", {})
     watched["sweep"] = {key: sweep[key] for key in sweep if key not in (*SWITCHED, "factors")}
     watched["standard"] = {"parts": (tables.get("standard") or {}).get("parts", {})}
-    return dict(_flattened(watched))
-
-
-def _flattened(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tables.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+    return dict(flattened(watched))
 
 
 def _text(value: Any) -> str:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from humbench_core.arrays import Floats
 from humbench_core.config.instruments import SensorSetup
-from humbench_core.errors import BenchError, GlitchError
+from humbench_core.errors import BenchError
 from humbench_core.records import Identity
 from humbench_instruments.driver_context import DriverContext
+from humbench_instruments.drivers.no_answer import expecting_an_answer
 from humbench_instruments.drivers.numbering import from_counter
 from humbench_instruments.drivers.streaming_sensor import source_lost
 from humbench_instruments.ports import PortError
@@ -21,6 +22,9 @@ from humbench_instruments.ports.serial_line import SerialPort
 from humbench_instruments.roles import Stream
 from humbench_instruments.timing import EXCHANGE_S
 
+_NO_ANSWER_ADVICE = (
+    "Check that the board is switched to PC, that no other program has the port, and sensor.port"
+)
 GAINS = (1, 2, 4, 6, 8, 12, 24)
 # Powered down, shorted, and out of the bias drive and SRB2. After a reset it is in both, and its
 # open inputs would steer the drive whose rejection is being measured.
@@ -85,7 +89,7 @@ class Cyton:
                 f" {', '.join(map(str, GAINS))}. Change sensor.channel or sensor.gain"
             )
         # Opening the port resets nothing, so the board may still be streaming for somebody else.
-        with self._translating_errors():
+        with self._exchanging():
             self._port.write(b"sv")
             self._read_to(b"OpenBCI")
             banner = self._read_to(b"$$$")
@@ -97,7 +101,7 @@ class Cyton:
                 " ADS1299 (ID 0x3E), firmware 2 or later, and no Daisy module to halve its rate"
             )
         if not firmware[1].startswith("v2"):
-            with self._translating_errors():
+            with self._exchanging():
                 self._port.write(b"~6")
                 self._read_to(b"is 250Hz$$$")
         return Identity(
@@ -177,12 +181,7 @@ class Cyton:
             raise source_lost(self._where, error) from None
 
     @contextmanager
-    def _translating_errors(self) -> Iterator[None]:
-        try:
+    def _exchanging(self) -> Iterator[None]:
+        with expecting_an_answer(self._where, _NO_ANSWER_ADVICE):
             yield
-        except PortError as error:
-            raise GlitchError(
-                f"no answer from the {self._where} ({error}). Check that the board is switched to"
-                " PC, that no other program has the port, and sensor.port in the station file"
-            ) from None
         self._context.spend(EXCHANGE_S)

@@ -1,14 +1,12 @@
 """What the drivers of all relay boards share: the order of switching, the waits and the checks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from humbench_core.config.instruments import SwitchSetup
-from humbench_core.errors import BenchError, GlitchError
+from humbench_core.errors import BenchError
 from humbench_core.records import Identity
 from humbench_instruments.driver_context import DriverContext
-from humbench_instruments.ports import PortError
+from humbench_instruments.drivers.no_answer import expecting_an_answer
 from humbench_instruments.ports.serial_line import SerialPort
 from humbench_instruments.timing import RELAY_CHANGE_S
 
@@ -44,7 +42,7 @@ class RelayBoard(ABC):
         raise BenchError(f"the {self._where} has no inputs. Remove switch.sense")
 
     def connect(self) -> Identity:
-        with self._translating_errors():
+        with expecting_an_answer(self._where, self._advice):
             found = self._identify()
             self._simulated = found.simulated
             self._read_coils()
@@ -53,7 +51,7 @@ class RelayBoard(ABC):
     def set_closed(self, relays: frozenset[int]) -> None:
         if relays == self._closed:
             return
-        with self._translating_errors():
+        with expecting_an_answer(self._where, self._advice):
             before = self._read_coils() if self._closed is None else self._closed
             if before is None:
                 self._switch(frozenset())
@@ -63,7 +61,7 @@ class RelayBoard(ABC):
 
     def make_safe(self) -> None:
         """Every relay is told, whatever it is thought to be doing."""
-        with self._translating_errors():
+        with expecting_an_answer(self._where, self._advice):
             self._switch(frozenset(), every_coil=True)
 
     def settings(self) -> dict[str, str]:
@@ -106,12 +104,3 @@ class RelayBoard(ABC):
 
     def _wait(self, seconds: float) -> None:
         self._context.wait(seconds, self._simulated)
-
-    @contextmanager
-    def _translating_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except PortError as error:
-            raise GlitchError(
-                f"no answer from the {self._where} ({error}). {self._advice} in the station file"
-            ) from None

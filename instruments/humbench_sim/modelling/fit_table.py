@@ -1,6 +1,6 @@
 """Reads the measurements to fit from a TOML fit table or a CSV file."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from humbench_core.config.catalog import Catalog
 from humbench_core.config.csv_file import read_csv
-from humbench_core.config.layers import Layer, validate
+from humbench_core.config.layers import Layer, flattened, validate
 from humbench_core.config.plan import Harmonic
 from humbench_core.config.schema import Name, Number, Section
 from humbench_core.config.toml_file import read_toml
@@ -110,19 +110,11 @@ def read_fit_table(path: Path) -> FitTable:
     table = validate(_Table, [Layer(str(path), read_toml(path))])
     rows = [(f"measurements[{number}]", row) for number, row in enumerate(table.measurements, 1)]
     ranges: dict[str, Range] = {}
-    for key, bounds in _flattened(table.vary):
+    for key, bounds in flattened(table.vary):
         if key in ranges:
             raise InputError(f"{path}: vary: {key}: is given twice; remove one")
         ranges[key] = Range.of(f"{path}: vary", key, bounds)
     return FitTable(path, tuple(rows), table.plan, table.rig, tuple(ranges.values()))
-
-
-def _flattened(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tables.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _from_csv(path: Path) -> FitTable:
