@@ -1,7 +1,8 @@
-"""Whether the unit tests notice when the measuring and judging code is broken on purpose.
+"""Whether the tests notice when acquiring, measuring or judging is broken on purpose.
 
 Each break in _mutations.toml is made alone, in a copy of the source. With arguments, only those
-whose file or description holds one of them are made.
+whose file or description holds one of them are made. Acquisition is tested through whole runs,
+which are slow, so such a break names the test that should notice it.
 """
 
 import os
@@ -18,7 +19,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE_ROOTS = ("bench", "fixtures", "instruments", "papers", "reports")
-TIMEOUT_S = 300
+TIMEOUT_S = 900
 # The files in tests/core that could notice a break under each path, the quickest likely one first.
 TESTS = {
     "bench/humbench_core/verdicts/rules.py": ("rules", "budget"),
@@ -43,10 +44,16 @@ class Break:
     what: str
     old: str
     new: str
+    test: str = ""
 
     @property
     def tests(self) -> tuple[str, ...]:
-        return next(names for path, names in TESTS.items() if self.file.startswith(path))
+        """As pytest takes them."""
+        if self.test:
+            return (f"tests/{self.test}",)
+        names = next(names for path, names in TESTS.items() if self.file.startswith(path))
+        files = (next(ROOT.glob(f"tests/core/*/test_{name}.py")) for name in names)
+        return tuple(file.relative_to(ROOT).as_posix() for file in files)
 
     def applied_to(self, source: str) -> str:
         if (count := source.count(self.old)) != 1:
@@ -64,8 +71,7 @@ def read_breaks() -> list[Break]:
 def _python(copy: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
     roots = os.pathsep.join(str(copy / root) for root in ("", *SOURCE_ROOTS))
     settings = {"PYTHONPATH": roots, "PYTHONUTF8": "1", "PYTEST_ADDOPTS": ""}
-    # These tests need no plugin, and loading them all would be done again for every break.
-    settings |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "OPENBLAS_NUM_THREADS": "1"}
+    settings["OPENBLAS_NUM_THREADS"] = "1"
     return subprocess.run(
         [sys.executable, *arguments],
         cwd=copy,
@@ -78,7 +84,7 @@ def _python(copy: Path, *arguments: str) -> subprocess.CompletedProcess[str]:
 
 
 def copy_source(copy: Path) -> None:
-    for folder in (*SOURCE_ROOTS, "humbench", "tests"):
+    for folder in (*SOURCE_ROOTS, "humbench", "benchmarks", "tests"):
         shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", copy)
     # An editable install offers the working tree under the same names.
@@ -90,13 +96,12 @@ def copy_source(copy: Path) -> None:
 
 def first_failure(copy: Path, tests: Sequence[str], *flags: str) -> str | None:
     """The first test that fails. A file that cannot be imported has caught nothing."""
-    files = [str(next(copy.glob(f"tests/core/*/test_{name}.py"))) for name in tests]
-    done = _python(copy, *flags, "-m", "pytest", "-xq", "-rf", "--tb=line", "--color=no", *files)
+    done = _python(copy, *flags, "-m", "pytest", "-xq", "-rf", "--tb=line", "--color=no", *tests)
     if done.returncode == 0:
         return None
     if done.returncode == 1 and (failed := re.search(r"^FAILED \S*/(\S+::\w+)", done.stdout, re.M)):
         return failed[1]
-    raise TrialError(f"pytest could not run {', '.join(files)}:\n{done.stdout}{done.stderr}")
+    raise TrialError(f"pytest could not run {', '.join(tests)}:\n{done.stdout}{done.stderr}")
 
 
 def caught_by(copy: Path, one: Break) -> str | None:

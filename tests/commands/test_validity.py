@@ -290,9 +290,25 @@ def test_a_glance_at_an_overload_saves_a_capture_and_changes_no_result(project):
     cells = "--shield=none", "--grounding=floating", "--set=limit_files=[]"
     second = project.run("matrix", "--textile=cotton,linen", *cells)
     alone = project.run("matrix", "--textile=linen", *cells)
-    assert [len(list(run.path.glob("captures/*"))) for run in (second, alone)] == [3, 2]
+    with_cotton, without = (len(list(run.path.glob("captures/*"))) for run in (second, alone))
+    assert with_cotton == without + 1  # Cotton takes two captures, and linen after it only one.
     for ours, theirs in zip(
         second.find("mains_rejection", textile="linen"), alone.find("mains_rejection"), strict=True
     ):
         assert ours["overloaded"]
         assert ours["value"] == pytest.approx(theirs["value"], abs=theirs["uncertainty"])
+
+
+def test_a_glance_that_shows_no_overload_is_followed_by_a_whole_capture(run_cell):
+    done = run_cell("--set=limit_files=[]", cell=("cotton", "none", "floating,passive-1"))
+    assert [m["overloaded"] for m in done.find("mains_rejection")] == [True, False]
+
+
+def test_the_rooms_hum_counts_though_it_stops_before_the_capture_ends(project):
+    until_s = project.run(PRODUCTION).json["setup_seconds"] + 3.3
+    room = "--fault=room-hum=0.2", "--set=virtual.room.grid_hz=50", "--set=capture.longest_loops=2"
+    lasting = project.run(PRODUCTION, *room)
+    stopping = project.run(PRODUCTION, *room, f"--set=virtual.faults_until_s={until_s}")
+    sizes = [run.find("mains_rejection")[0]["budget"]["ambient hum"] for run in (lasting, stopping)]
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.2)
+    assert sizes[1] > 0.5
