@@ -26,3 +26,13 @@ def test_run_starts_the_virtual_lab_before_its_slow_imports(python_in, tmp_path)
     )
     done = python_in(tmp_path, "-c", script, "run", "production")
     assert done.out == "lab starts after set()\n"
+
+
+def test_a_production_unit_does_not_wait_for_the_slowest_libraries(python_in, tmp_path):
+    """Either takes longer to import than the unit takes to measure."""
+    script = (
+        "import sys; from humbench.__main__ import main; status = main()\n"
+        "sys.exit(' '.join({'scipy.signal', 'scipy.stats'} & set(sys.modules)) or status)"
+    )
+    done = python_in(tmp_path, "-c", script, "run", "production", "--seed=1")
+    assert done.status == 0, done.err

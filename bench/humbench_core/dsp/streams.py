@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from humbench_core.arrays import Floats
 from humbench_core.dsp.resample import EDGE_SAMPLES, resample
@@ -154,6 +153,8 @@ def refined_period(volts: Floats, period: float) -> tuple[float, float]:
 
 def at_rate(volts: Floats, from_hz: float, to_hz: float) -> Floats:
     """Resampled by any ratio. Within `EDGE_SAMPLES` of each end, at the lower rate, it is rough."""
+    from scipy import signal  # Slow to import, and only a digital sensor needs it.
+
     ratio = next(
         near
         for most in (1, 4, 16, 64, 1024)
@@ -178,6 +179,8 @@ def joined_straight(volts: Floats, from_hz: float, to_hz: float) -> Floats:
 
 def best_match(longer: Floats, reference: Floats) -> tuple[int, float]:
     """Where `longer` is most like the reference, or most like it upside down, and the R there."""
+    from scipy import signal
+
     ours, theirs = signal.detrend(longer), signal.detrend(reference)
     match = np.abs(signal.correlate(ours, theirs, "valid"))
     start = int(np.argmax(match))
