@@ -32,7 +32,8 @@ LIBRARIES = """
     humbench_reports.run.junit humbench_reports.run.progress humbench_reports.run.summary
     humbench_reports.run.html
     humbench_sim.servers.lab humbench_instruments.drivers.ni_daq humbench_instruments.drivers.numato
-    humbench_instruments.drivers.keysight_33500
+    humbench_instruments.drivers.keysight_33500 humbench_fixtures.hardware.shared_captures
+    grpc._channel grpc._interceptor pdb pydantic.type_adapter
 """.split()  # noqa: SIM905
 _MOST_BYTES = 1 << 20
 
@@ -94,6 +95,7 @@ def _serve(address):
     with warnings.catch_warnings(action="ignore"):
         for name in LIBRARIES:
             importlib.import_module(name)
+    _read_what_never_changes()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.socket(socket.AF_UNIX) as listener:
@@ -105,6 +107,16 @@ def _serve(address):
                 if os.fork() == 0:
                     listener.close()
                     _watch(address, link)
+
+
+def _read_what_never_changes():
+    from humbench_core.config import plan
+    from humbench_reports.templating import _ENVIRONMENT
+
+    for path in plan.LIMIT_FILES.values():
+        plan._built_in_limits(path)
+    for name in _ENVIRONMENT.list_templates():
+        _ENVIRONMENT.get_template(name)
 
 
 def _watch(address, link):
