@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 
 import pytest
 
@@ -9,7 +10,8 @@ PSEUDO_TERMINAL = pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-ter
 
 
 def has_only_loopback():
-    return [name for _, name in socket.if_nameindex()] == ["lo"]
+    """Only Linux has network namespaces, so no other system is asked."""
+    return sys.platform == "linux" and [name for _, name in socket.if_nameindex()] == ["lo"]
 
 
 def needs(source):

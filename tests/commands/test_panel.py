@@ -39,8 +39,9 @@ def panel(tmp_path):
 @pytest.fixture(scope="module")
 def browser(program):
     flags = ["--disable-background-networking", "--disable-component-update"]
+    chromium = program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=flags)
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture

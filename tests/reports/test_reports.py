@@ -83,8 +83,9 @@ def test_reports_are_rebuilt_from_the_journal(run, humbench, tmp_path):
 
 
 def test_a_cell_opens_its_plots_offline_and_names_stay_text(run, program):
+    chromium = program("chromium")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=BROWSER)
+        browser = playwright.chromium.launch(executable_path=chromium, args=BROWSER)
         page, requests, errors = browser.new_page(), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
@@ -201,8 +202,9 @@ def test_allure_plots_a_filtered_failure_after_its_filter(paper):
 
 
 def test_figures_load_under_the_pages_policy_and_a_cell_shows_its_filter(paper, program):
+    chromium = program("chromium")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=BROWSER)
+        browser = playwright.chromium.launch(executable_path=chromium, args=BROWSER)
         page = browser.new_page()
         page.goto((paper("bandages") / "report.html").as_uri())
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 5
