@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from humbench_core.errors import BenchError, InputError
+from humbench_core.files import common_folder
 from humbench_core.records import Record
 from humbench_core.store.address import named_url
 from humbench_fixtures.connection import StationConnection
@@ -159,7 +160,7 @@ def execute_on_stations(
 
 def _arguments(files: Sequence[Path]) -> list[str]:
     own = [file for file in files if not is_built_in(file)]
-    root = os.path.commonpath([file.parent for file in own or files])
+    root = str(common_folder(own or files))
     return [
         *("-c", os.devnull, "--rootdir", root, "--confcutdir", root),
         *("--disable-plugin-autoload", "-p", "humbench_fixtures.plugin", "-p", "no:cacheprovider"),
