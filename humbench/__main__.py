@@ -24,9 +24,12 @@ def _run() -> int:
 
     from humbench.cli import app
     from humbench_core.errors import BenchError, InputError
+    from humbench_core.shell import with_home_expanded
 
+    # Left to find them itself on Windows, Typer would expand ~, $, % and wildcards in every one.
+    arguments = [with_home_expanded(word) for word in sys.argv[1:]]
     try:
-        return app(prog_name="humbench", standalone_mode=False) or 0
+        return app(arguments, prog_name="humbench", standalone_mode=False) or 0
     except typer.Abort:
         raise KeyboardInterrupt from None
     except typer.TyperException as error:

@@ -1,6 +1,8 @@
 """The command line: the list of commands, each of which is a module in `humbench.commands`."""
 
 from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -32,6 +34,8 @@ from humbench.commands.stats import stats
 from humbench.commands.sync import sync
 from humbench.commands.verify import verify
 from humbench.commands.virtual import virtual
+from humbench_core.errors import InputError
+from humbench_core.shell import wildcard_matches
 
 # In the order of --help. A command is named after its function, and returns its exit status.
 SECTIONS: dict[str, list[Callable[..., int | None]]] = {
@@ -63,6 +67,27 @@ class _SectionedGroup(TyperGroup):
                 )
 
 
+def _expanded(value: object) -> object:
+    if isinstance(value, Path):
+        first, *others = wildcard_matches(value)
+        if others:
+            raise InputError(f"{value} matches {1 + len(others)} names; give just one")
+        return first
+    if isinstance(value, list) and all(isinstance(each, Path) for each in value):
+        return [match for path in value for match in wildcard_matches(path)]
+    return value
+
+
+def _with_wildcards(command: Callable[..., int | None]) -> Callable[..., int | None]:
+    """Windows leaves wildcards to the program. Only paths have them: a serial is kept as given."""
+
+    @wraps(command)
+    def call(**parameters: object) -> int | None:
+        return command(**{name: _expanded(value) for name, value in parameters.items()})
+
+    return call
+
+
 app = typer.Typer(
     cls=_SectionedGroup,
     help="Test how well ECG and EMG sensors reject mains hum. To begin, try `humbench run"
@@ -76,7 +101,7 @@ app = typer.Typer(
 )
 for section in SECTIONS.values():
     for function in section:
-        app.command()(function)
+        app.command()(_with_wildcards(function))
 
 
 @app.callback(invoke_without_command=True)

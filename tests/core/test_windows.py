@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import threading
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import SimpleNamespace
 
 import pytest
@@ -50,8 +50,7 @@ def test_a_file_that_stays_open_is_named_and_kept(tmp_path, held_open, monkeypat
     assert path.read_text() == "old"
 
 
-def test_windows_gets_double_quotes_and_only_where_it_needs_them(monkeypatch):
-    monkeypatch.setattr(shell, "sys", SimpleNamespace(platform="win32"))
+def test_windows_gets_double_quotes_and_only_where_it_needs_them(windows_shell):
     words = ["humbench", r"C:\runs\a.toml", r"C:\My Runs\a.toml", "R&D", "C:\\a b\\", ""]
     assert shell.command_line(words) == (
         r'humbench C:\runs\a.toml "C:\My Runs\a.toml" "R&D" "C:\a b\\" ""'
@@ -78,3 +77,36 @@ def test_a_console_is_a_terminal():
     )
     hidden_console = subprocess.CREATE_NO_WINDOW
     assert subprocess.call([sys.executable, "-c", code], creationflags=hidden_console) == 7
+
+
+@pytest.fixture
+def windows_shell(monkeypatch):
+    monkeypatch.setattr(shell, "sys", SimpleNamespace(platform="win32"))
+
+
+@pytest.mark.parametrize("serial", ["~5", "A$$1", "50%%", "$PATH", "SN?", "SN[1]"])
+def test_text_reaches_a_command_as_it_was_given(command, windows_shell, tmp_path, serial):
+    (tmp_path / "SN1").touch()
+    done = command("netlist", "--fault", serial)
+    assert (done.status, repr(serial) in done.err) == (2, True), done.err
+
+
+def test_wildcards_are_expanded_in_paths(command, windows_shell, tmp_path):
+    for name in ("a [1]", "a [2]", "a 1"):
+        (tmp_path / name).mkdir()
+    assert shell.wildcard_matches(Path("a [?]")) == [Path("a [1]"), Path("a [2]")]
+    assert shell.wildcard_matches(Path("b*")) == [Path("b*")]
+    assert "a [2]" in command("report", "*2]").err
+    assert "a [2]" in command("verify", "*2]").err
+    assert "a* matches 3 names" in command("verify", "a*").err
+
+
+def test_a_tilde_is_the_home_folder(command, windows_shell, monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert str(tmp_path / "home" / "absent") in command("verify", "~/absent").err
+
+
+def test_files_on_two_drives_get_a_folder_on_the_first():
+    names = ["D:/line/a/test_a.py", "C:/test_b.py", "d:/LINE/test_c.py", "//nas/share/test_d.py"]
+    assert files.common_folder([*map(PureWindowsPath, names)]) == PureWindowsPath("D:/line")
