@@ -4,7 +4,7 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -81,10 +81,7 @@ def _tidied(stem: Path, header_path: Path) -> Iterator[Path]:
     with TemporaryDirectory() as folder:
         for name in {line[0] for line in signals}:
             if (data := stem.with_name(name)).is_file():
-                try:
-                    Path(folder, name).symlink_to(data)
-                except OSError:  # Windows lets few users make links.
-                    shutil.copyfile(data, Path(folder, name))
+                _link_or_copy(data, Path(folder, name))
             elif name != "~":
                 raise InputError(f"{stem}.hea: not a whole WFDB record; put {name} beside it")
         text = "".join(" ".join(line) + "\n" for line in tidy)
@@ -93,6 +90,14 @@ def _tidied(stem: Path, header_path: Path) -> Iterator[Path]:
             yield Path(folder, stem.name)
         except InputError as error:
             raise InputError(str(error).replace(folder, str(stem.parent))) from None
+
+
+def _link_or_copy(data: Path, link: Path) -> None:
+    """Windows lets few users make links, and Wine reports success without making one."""
+    with suppress(OSError):
+        link.symlink_to(data)
+    if not link.is_file():
+        shutil.copyfile(data, link)
 
 
 def _header_lines(path: Path) -> list[list[str]]:

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from contextlib import suppress
 
 import pytest
 
@@ -157,7 +158,11 @@ def test_real_content_is_caught_under_any_name(run, name):
 
 def test_a_link_is_never_a_stray_file(run, tmp_path):
     (tmp_path / "empty").touch()
-    (run / "desktop.ini").symlink_to(tmp_path / "empty")
+    with suppress(OSError):
+        (run / "desktop.ini").symlink_to(tmp_path / "empty")
+    if sys.platform == "win32" and not (run / "desktop.ini").is_symlink():
+        pytest.skip("this Windows account cannot make symbolic links")
+    assert (run / "desktop.ini").is_symlink()
     assert verify(run).state == "altered"
 
 

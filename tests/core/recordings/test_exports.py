@@ -1,6 +1,7 @@
 """Other programs' exports, written here in the ways that real ones differ from each other."""
 
 import struct
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -264,6 +265,15 @@ def test_wfdb_headers_with_notes_dates_or_no_length(tmp_path, load, rest):
     recording = load(lines, "r.hea")
     assert_holds(recording, ("II", "mV", 360, A))
     assert recording.sources == (tmp_path / "r.hea", tmp_path / "r.dat")
+
+
+@pytest.mark.parametrize("refusal", [None, OSError(1, "A required privilege is not held")])
+def test_wfdb_is_read_where_no_link_can_be_made(tmp_path, load, monkeypatch, refusal):
+    pytest.importorskip("wfdb")
+    monkeypatch.setattr("pathlib.Path.symlink_to", Mock(side_effect=refusal))
+    (tmp_path / "r.dat").write_bytes(np.rint(1e4 * A).astype("<i2").tobytes())
+    recording = load(["r 1 360 0", "r.dat 16 10000/mV 16 0 0 0 0 II"], "r.hea")
+    assert_holds(recording, ("II", "mV", 360, A))
 
 
 @pytest.mark.parametrize("place", range(3))
