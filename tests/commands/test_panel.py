@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import signal
 import subprocess
 import sys
 import time
@@ -13,6 +12,8 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from tests.stopping import OWN_CONSOLE, stop
 
 NASTY = "<img src=x onerror=alert(1)>../ü 1"
 TOKEN = "abcdef0123456789"
@@ -25,7 +26,9 @@ def panel(tmp_path):
 
     def start(*flags):
         command = [sys.executable, "-P", "-m", "humbench", "panel", "--port=0", *map(str, flags)]
-        process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+        process = subprocess.Popen(
+            command, creationflags=OWN_CONSOLE, cwd=tmp_path, stdout=subprocess.PIPE, text=True
+        )
         started.append(process)
         return process, re.search(r"http://\S+", process.stdout.readline())[0]
 
@@ -201,13 +204,12 @@ def test_a_lead_that_breaks_between_units_is_a_bench_error(panel, tmp_path):
     assert "positive control" in unit["outcome"]["reason"]
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_stopping_the_panel_ends_its_unit_safely(panel, tmp_path, name):
     process, address = panel("matrix")
     ask(address, "start", {"serial": "A"})
     wait_for(address, lambda unit: unit.get("done"))
-    process.send_signal(getattr(signal, name))
+    stop(process, name)
     process.wait(60)
     deadline = time.monotonic() + 60
     while not records(tmp_path)[0]["finished"]:

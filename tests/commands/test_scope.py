@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import signal
 import subprocess
 import sys
 import time
@@ -16,7 +15,8 @@ from playwright.sync_api import expect
 from humbench.scope.frame import frame_of
 from humbench_core.measurements.capture import Capture
 from tests.commands.test_panel import NASTY, WAIT_MS, ask, browser, page  # noqa: F401
-from tests.fixtures.test_safety import SAFE, posix_only, state
+from tests.fixtures.test_safety import SAFE, state
+from tests.stopping import OWN_CONSOLE, stop
 
 UNITS = {"V": 1, "mV": 1e-3, "µV": 1e-6}
 MAINS_ON = {"mains": True}
@@ -28,7 +28,9 @@ def scope(tmp_path):
 
     def start(*flags):
         command = [sys.executable, "-P", "-m", "humbench", "scope", "--port=0", *map(str, flags)]
-        process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+        process = subprocess.Popen(
+            command, creationflags=OWN_CONSOLE, cwd=tmp_path, stdout=subprocess.PIPE, text=True
+        )
         started.append(process)
         return process, re.search(r"http://\S+", process.stdout.readline())[0]
 
@@ -246,7 +248,6 @@ def test_a_change_by_hand_is_asked_for_with_the_outputs_off(scope, lab, tab):
     eventually(lambda: state(station)[0] != "0;0")
 
 
-@posix_only
 def test_it_holds_the_station_until_it_is_stopped(scope, lab, humbench):
     station, file = lab()
     process, address = scope("--station", file)
@@ -254,7 +255,7 @@ def test_it_holds_the_station_until_it_is_stopped(scope, lab, humbench):
         refused = humbench(*command, "--station", file)
         assert (refused.status, "humbench scope" in refused.err + refused.out) == (3, True)
     frame_after(address, MAINS_ON)
-    process.send_signal(signal.SIGTERM)
+    stop(process)
     assert (process.wait(60), state(station)) == (0, SAFE)
 
 
