@@ -4,10 +4,8 @@ The settings' names are in the phone's language, so they are known by their valu
 """
 
 import re
-from itertools import islice
 from pathlib import Path
 
-from humbench_core.errors import InputError
 from humbench_core.recordings.model import Channel, ReadOptions, Recording
 from humbench_core.recordings.text.cells import Dialect
 from humbench_core.recordings.text.decoding import Lines, decoded
@@ -27,13 +25,9 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
     rest = Lines(path, options.encoding, notes)
-    head = list(islice(rest, 400))
-    whole = "\n".join(text for _, text in head)
-    if not (header := _HEADER.search(whole)):
-        raise InputError(f"{path}: its header cannot be read; see --encoding")
-    first = whole.count("\n", 0, header.end())
+    header, below = rest.header(_HEADER, 400)
     # A spreadsheet pads the one column to the settings' two.
-    rows = [(number, text.rstrip(",;\t ")) for number, text in (*head[first:], *rest)]
+    rows = [(number, text.rstrip(",;\t ")) for number, text in (*below, *rest)]
     points = any("." in text for _, text in rows)
     comma = options.decimal == "comma" if options.decimal else not points
     (samples,) = read_rows(path, rows, Layout(Dialect("", ".,"[comma]), [0], 1), notes).values()

@@ -1,7 +1,6 @@
 """AcqKnowledge's text export: the step, then a name and a unit for each channel, a line each."""
 
 import re
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -27,14 +26,10 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
     rest = Lines(path, options.encoding, notes)
-    head = list(islice(rest, 1200))
-    whole = "\n".join(text for _, text in head)
-    if not (start := _START.search(whole)):
-        raise InputError(f"{path}: its header cannot be read; see --encoding")
+    start, (_, *head) = rest.header(_START, 1200)
     step_ms, count = float(start[1].replace(",", ".")), int(start[2])
     check_size(path, count)
-    first = whole.count("\n", 0, start.end()) + 1
-    about, below = head[first : first + 2 * count], head[first + 2 * count :]
+    about, below = head[: 2 * count], head[2 * count :]
     rows = [line for line in below if line[1].strip()]
     check_held(path, 3, len(rows), "rows")
     dialect = find_dialect(path, [text for _, text in rows[1:]], options.decimal)

@@ -2,7 +2,9 @@
 
 import codecs
 import io
+import re
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -53,6 +55,14 @@ class Lines(Iterator[Line]):
         while (line := next(self._waiting, None)) is None:
             self._waiting = self.split(*next(self._blocks))
         return line
+
+    def header(self, pattern: re.Pattern[str], within: int) -> tuple[re.Match[str], list[Line]]:
+        """Find `pattern` in the next `within` lines, and return them from the one where it ends."""
+        head = list(islice(self, within))
+        whole = "\n".join(text for _, text in head)
+        if not (found := pattern.search(whole)):
+            raise InputError(f"{self._path}: its header cannot be read; see --encoding")
+        return found, head[whole.count("\n", 0, found.end()) :]
 
     def rest(self, quick: Callable[[str], Parsed | None]) -> Iterator[Line | Parsed]:
         """What is still unread: `quick`'s result for each block that it takes, or else lines."""
