@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from humbench_core.arrays import Floats
 
+Indices = NDArray[np.intp]
+
 FEWEST_SAMPLES = 12
 # Samples are averaged in groups, down to no fewer than this many in a mains cycle.
 _SAMPLES_A_CYCLE = 5.0
