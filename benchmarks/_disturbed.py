@@ -8,7 +8,8 @@ from humbench_core.arrays import Floats
 
 KINDS = ("steps", "pops", "clipping")
 SECONDS = 12.0
-# For measuring. The filter's constants were chosen on lower seeds.
+# For measuring. The filter was designed on lower seeds and on the failures among the first 1,000
+# of these, so a fair trial starts elsewhere.
 FIRST_SEED = 200_000
 # Each wave of a heartbeat: its height in mV, and its place and width in seconds.
 _WAVES = (

@@ -1,6 +1,7 @@
-"""Whether `clean` does harm when an electrode moves: `python -m benchmarks.cleaning_harm [COUNT]`.
+"""Whether `clean` does harm when an electrode moves: `python -m benchmarks.cleaning_harm`.
 
-It is set beside scipy's notch on random recordings. Exits 1 unless every target is met.
+It is set beside scipy's notch on random recordings. The optional arguments are how many, and the
+first seed. Exits 1 unless every target is met.
 """
 
 import sys
@@ -49,7 +50,8 @@ def trial(seed: int) -> Trial:
 def main() -> int:
     """Print the figures; return the exit code."""
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
-    trials = [trial(seed) for seed in range(FIRST_SEED, FIRST_SEED + count)]
+    first = int(sys.argv[2]) if sys.argv[2:] else FIRST_SEED
+    trials = [trial(seed) for seed in range(first, first + count)]
     apart = [each for each in trials if not each.close]
     for name, some in (("All", trials), (f"With no two changes within {CLOSE_S:g} s", apart)):
         print(f"{name}: {len(some)} recordings")

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import butter, filtfilt, iirnotch, lfilter, sosfilt
 
 import humbench
+from benchmarks._disturbed import disturbed, heartbeats
 from humbench import InputError, clean, cleaned
 from humbench_core.dsp.filters import FILTERS
 
@@ -301,3 +302,32 @@ def test_a_brief_hum_between_two_changes_is_followed(rate_hz, apart_s):
     notched = filtfilt(*iirnotch(50, 30, fs=rate_hz), recorded)
     ours, notchs = (np.abs(x - truth)[between].max() for x in (clean(recorded, rate_hz), notched))
     assert ours < notchs / 2
+
+
+def test_the_hum_changes_with_a_pop_and_not_in_the_beat_or_the_noise_after_it():
+    time_s = times(6, 250)
+    since_s = np.maximum(time_s - 3.2, 0)
+    risen, change = np.minimum(since_s / 0.02, 1), 0.04 + 0.03j
+    mains = ((0.06 + risen * change) * np.exp(2j * np.pi * 50.04 * time_s)).real
+    for seed in range(8):
+        burst, noise = (np.random.default_rng(seed + n).standard_normal(1500) for n in (0, 9))
+        truth = heartbeats(time_s, 3.245 + 0.8 * np.arange(-4, 5)) + 0.008 * noise
+        truth += risen * (0.04 * burst * np.exp(-since_s / 0.3) - 1.5 * np.exp(-since_s / 0.1))
+        assert np.abs(clean(truth + mains, 250) - truth)[since_s > 0.04].max() < abs(change) / 5
+
+
+@pytest.mark.parametrize("seed", [738, 3318, 4050])
+def test_a_hum_that_hides_between_two_jumps_is_not_made_larger(seed):
+    case = disturbed(seed, "steps")
+    assert case.peak_error(clean(case.recorded, case.rate_hz)) <= case.hum_peak
+
+
+def test_a_hum_too_faint_to_show_its_steps_is_still_guarded_at_a_jump():
+    case = disturbed(291, "steps")
+    assert case.peak_error(clean(case.recorded, case.rate_hz)) <= case.hum_peak
+
+
+def test_a_glimpse_between_two_brief_rails_is_left_as_it_is():
+    recorded, _ = moved(500, (5.3, 9, 0.1j), (5.35, -9, -0.1), (5.37, 9, 0.1), (5.42, -9, 0.1))
+    recorded, glimpse = recorded.clip(-2.5, 2.5), slice(2676, 2685)
+    assert np.array_equal(clean(recorded, 500)[glimpse], recorded[glimpse])

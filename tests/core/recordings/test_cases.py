@@ -56,11 +56,6 @@ def test_each_file_gives_the_values_that_it_was_made_from(humbench, cases, subte
                 assert done.status == judged["exit"]
 
 
-UNMET = pytest.mark.xfail(
-    strict=True, reason="0.94 % against 0.79 %: the hum changes 44 ms before an R wave"
-)
-
-
 def cleaned_case(cases, kind):
     """Each sample's time, what `clean` gives, the truth, and what is expected."""
     (path,) = [path for path in cases if path.name == f"clean_{kind}.csv"]
@@ -69,9 +64,7 @@ def cleaned_case(cases, kind):
     return np.arange(output.size) / recorded.rate_hz, output, truth.samples, cases[path]
 
 
-@pytest.mark.parametrize(
-    "kind", ["baseline_steps", pytest.param("electrode_pops", marks=UNMET), "clipping"]
-)
+@pytest.mark.parametrize("kind", ["baseline_steps", "electrode_pops", "clipping"])
 def test_clean_keeps_the_qrs_as_well_as_a_notch(cases, kind):
     time_s, output, truth, case = cleaned_case(cases, kind)
     for peak_s in case["r_peaks_s"]:

@@ -22,8 +22,6 @@ _STRONG_CHI2 = 1e5
 _FALSE_HARMONIC = 1e-4
 # Parts that are this far apart say little about each other's hum.
 _MEMORY_S = 5.0
-# Too little of an unseen hum leaves some hum, but too much can leave more than there was.
-_HEDGE = 0.9
 # In an interlude: how many lines are fitted, and the least share by which each is expected to move.
 _FREE_LINES, _LEAST_SWING = 2, 0.3
 
@@ -116,7 +114,7 @@ def _expected(
     for order in sorted(amplitudes, key=lambda order: -np.abs(amplitudes[order]).sum()):
         mean, power = weights @ amplitudes[order], weights @ np.abs(amplitudes[order]) ** 2
         carrier = np.exp(1j * order * phase)
-        usual += _HEDGE * (np.interp(samples, places, mean) * carrier).real
+        usual += (np.interp(samples, places, mean) * carrier).real
         if len(swings) < _FREE_LINES:
             variance = (power - np.abs(mean) ** 2) / 2 + _LEAST_SWING**2 * power
             swings.append(np.interp(samples, places, np.sqrt(variance)) * carrier)

@@ -11,7 +11,7 @@ from humbench_core.dsp.hum_model.baseband import bridged
 from humbench_core.dsp.hum_model.model import Hum, Model
 from humbench_core.dsp.hum_model.parts import hum_between_steps
 from humbench_core.dsp.hum_model.search import find_lead
-from humbench_core.dsp.hum_model.steps import find_steps
+from humbench_core.dsp.hum_model.steps import find_steps, may_hide_steps
 
 # Across a longer gap the phase is not to be trusted.
 _LONG_GAP_S = 0.5
@@ -21,7 +21,8 @@ _STUCK_S = 0.1
 _FLAT_RAIL_S, _RIPPLING_RAIL_S = 0.004, 0.04
 # The most ripple on a rail, as a share of the signal's range.
 _RIPPLE = 0.005
-_GLIMPSE_S = 0.08
+# The longest glimpse, and the shortest rail beside one: too long to be a crest of the hum.
+_GLIMPSE_S, _LONG_RAIL_S = 0.08, 0.03
 
 
 def runs(mask: NDArray[np.bool_], shortest: float = 1) -> list[tuple[int, int]]:
@@ -49,7 +50,12 @@ def hum_in(
     waveform, found = _across_steps(scaled[held], rate_hz, nominals_hz)
     hum[held] = waveform * span
     # A glimpse of the signal between two long rails or gaps cannot show which hum it has.
-    for (_, start), (stop, _) in pairwise(runs(~known, _GLIMPSE_S * rate_hz)):
+    hidden = [
+        (start, stop)
+        for start, stop in runs(~known, _LONG_RAIL_S * rate_hz)
+        if stop - start >= _GLIMPSE_S * rate_hz or np.isfinite(signal[start:stop]).all()
+    ]
+    for (_, start), (stop, _) in pairwise(hidden):
         hum[start:stop] *= stop - start > _GLIMPSE_S * rate_hz
     kept = hum * known
     for side, railed in rails.items() if found else ():
@@ -91,7 +97,9 @@ def _across_steps(
     middles = [(start + stop) / 2 for start, stop in runs(~known, _LONG_GAP_S * rate_hz)]
     at_gaps = np.searchsorted(model.frames.centres, middles).tolist()
     baseline = model.frames.cycle_means(bridged(signal, known))
-    if steps := find_steps(model.leading_line(), baseline, model.frames.rate_hz, at_gaps):
+    line = model.leading_line()
+    steps = find_steps(line, baseline, model.frames.rate_hz, at_gaps)
+    if steps or may_hide_steps(line, baseline):
         return hum_between_steps(signal, model, lead, steps, nominals_hz)
     return smooth, [overall] if overall.orders else []
 

@@ -25,6 +25,8 @@ _STEP_CHI2, _AT_A_JUMP_CHI2 = 24.0, 3.0
 _FIRST_CHI2 = 10.0
 # A median over this many frames drops a QRS complex. A jump is far steeper than what is left.
 _BASELINE_FRAMES, _JUMP_OVER_USUAL = 7, 4.0
+# A wide ectopic beat can pass for such a jump, but not for this one.
+_SURE_JUMP_OVER_USUAL = 8.0
 # A frame's error is taken as at least this share of the hum, or wander would pass for steps.
 _LEAST_ERROR = 0.02
 _USUAL_KNOTS_S, _STIFFER_KNOTS_S, _SUPPLER_KNOTS_S = 2.0, (4.0, 8.0, math.inf), (0.8, 0.35)
@@ -84,7 +86,13 @@ def find_steps(
     return search(turn_hz, math.inf, at_jumps).fit(steps, values.size // (3 * _APART))[0]
 
 
-def _jumps(baseline: Floats) -> NDArray[np.bool_]:
+def may_hide_steps(line: SmoothFit, baseline: Floats) -> bool:
+    """Whether the baseline jumps under a hum so faint that its steps could have gone unseen."""
+    faint = np.mean(line.weights * np.abs(line.curve) ** 2) < _FIRST_CHI2
+    return bool(faint and _jumps(baseline, _SURE_JUMP_OVER_USUAL).any())
+
+
+def _jumps(baseline: Floats, over_usual: float = _JUMP_OVER_USUAL) -> NDArray[np.bool_]:
     """The frames after which the baseline jumps, as it does when an electrode moves."""
     from scipy.ndimage import maximum_filter1d, median_filter
 
@@ -92,7 +100,7 @@ def _jumps(baseline: Floats) -> NDArray[np.bool_]:
     rise = np.abs(np.diff(level, append=level[-1]))
     around = np.convolve(rise, np.ones(3), "same")
     steepest = rise == maximum_filter1d(rise, 5)
-    return np.asarray(steepest & (around > _JUMP_OVER_USUAL * np.quantile(around, 0.8)))
+    return np.asarray(steepest & (around > over_usual * np.quantile(around, 0.8)))
 
 
 def offsets_hz(values: Complexes, weights: Floats, rate_hz: float, steps: Sequence[int]) -> Floats:
