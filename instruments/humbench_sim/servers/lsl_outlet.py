@@ -2,6 +2,7 @@
 
 import secrets
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from humbench_sim.twins.link import Link, is_unplugged
 
 
 def _outlet(lab: LabState, name: str) -> Any:
-    if [interface for _, interface in socket.if_nameindex()] != ["lo"]:
+    if sys.platform != "linux" or [interface for _, interface in socket.if_nameindex()] != ["lo"]:
         raise BenchError(
             "LSL would announce the simulated sensor to the whole network. Run it with only"
             " loopback, on Linux: unshare -rn sh -c 'ip link set lo up && humbench ...'"
