@@ -50,7 +50,7 @@ def test_a_single_supply_module_gets_a_plan_that_runs(characterize, humbench, wr
     cell = {"textile": ["wet"], "shield": ["none"], "grounding": ["drl"]}
     assert plan["sweep"] == {"signal": ["ecg"], **cell}
     assert "offset_v" not in plan["sensor"]
-    assert "# SIMULATED" in (tmp_path / "mine.toml").read_text()
+    assert "# SIMULATED" in (tmp_path / "mine.toml").read_text("utf-8")
     picture = "".join(ElementTree.parse(tmp_path / done.json["picture"]).getroot().itertext())
     assert "SIMULATED" in picture
     assert "humbench limits" in done.err
@@ -154,7 +154,7 @@ def test_bad_input_is_refused_before_any_exchange(command, tmp_path, flags, mess
     assert done.status == 2
     assert message in done.err
     assert [file.name for file in tmp_path.iterdir() if file.stat().st_size] == ["old.toml"]
-    assert (tmp_path / "old.toml").read_text() == 'name = "old"\n'
+    assert (tmp_path / "old.toml").read_text("utf-8") == 'name = "old"\n'
 
 
 def test_a_sensor_drawn_at_random_meets_the_targets_through_a_station_file():

@@ -50,12 +50,12 @@ def test_a_poor_fit_exits_1_and_its_file_says_so_and_is_not_overwritten(humbench
     (tmp_path / "m.csv").write_text("name;shield;value\r\nmains_rejection;none;150,5\r\n")
     command, out = ("fit", "m.csv", "--vary=leads.cable_pf=20:40"), tmp_path / "fitted.toml"
     assert humbench(*command).status == 1
-    assert "DOES NOT FIT" in out.read_text()
-    assert "SIMULATED" not in out.read_text()
+    assert "DOES NOT FIT" in out.read_text("utf-8")
+    assert "SIMULATED" not in out.read_text("utf-8")
     out.write_text('extends = "matrix"')
     assert humbench(*command).status == 2
     assert "starts from" in humbench(*command, "--force", "--rig=fitted.toml").err
-    assert out.read_text() == 'extends = "matrix"'
+    assert out.read_text("utf-8") == 'extends = "matrix"'
     assert humbench(*command, "--force", "--tolerance=100").status == 0
 
 

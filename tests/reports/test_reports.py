@@ -61,7 +61,7 @@ def test_allure_has_steps_limits_categories_and_plots(run):
     failed = [r for r in results if r["status"] == "failed" and r["fullName"] != "run"]
     assert len({r["historyId"] for r in results}) == 4 * 20 + 1
     assert all(r["name"].startswith("[SIMULATED] ") for r in results)
-    assert "SIMULATED" in (folder / "environment.properties").read_text()
+    assert "SIMULATED" in (folder / "environment.properties").read_text("utf-8")
     assert failed
     for result in failed:
         message = result["statusDetails"]["message"]

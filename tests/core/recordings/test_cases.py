@@ -14,7 +14,7 @@ from humbench_core.recordings import read
 @pytest.fixture
 def cases(shared):
     folder = shared / "cases" / "recordings"
-    expected = json.loads((folder / "expected.json").read_text())
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))
     return {folder / name: case for name, case in expected.items()}
 
 

@@ -37,7 +37,7 @@ def load(tmp_path):
 
 
 def test_every_real_file_agrees_with_its_manifest(shared):
-    for known in json.loads((shared / "recordings" / "manifest.json").read_text()):
+    for known in json.loads((shared / "recordings" / "manifest.json").read_text("utf-8")):
         options = ReadOptions(None if known["rate_in_file"] else known["rate_hz"])
         channels = read(shared / "recordings" / known["file"], options).channels
         channel = channels[known["channel_index"]]
