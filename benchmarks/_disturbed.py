@@ -8,9 +8,8 @@ from humbench_core.arrays import Floats
 
 KINDS = ("steps", "pops", "clipping")
 SECONDS = 12.0
-# For measuring. The filter was designed on lower seeds and on the failures among the first 1,000
-# of these, so a fair trial starts elsewhere.
-FIRST_SEED = 200_000
+# For measuring. The filter was designed on lower seeds, so only these give a fair trial.
+FIRST_SEED = 500_000
 # Each wave of a heartbeat: its height in mV, and its place and width in seconds.
 _WAVES = (
     (0.12, -0.18, 0.03),

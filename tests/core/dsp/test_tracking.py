@@ -327,6 +327,18 @@ def test_a_hum_too_faint_to_show_its_steps_is_still_guarded_at_a_jump():
     assert case.peak_error(clean(case.recorded, case.rate_hz)) <= case.hum_peak
 
 
+@pytest.mark.parametrize("rate_hz", [250, 1000])
+def test_the_tip_of_a_beat_that_rises_from_a_rail_loses_the_hum_that_follows(rate_hz):
+    time_s = times(8, rate_hz)
+    since_s = np.maximum(time_s - 4, 0)
+    truth = heartbeats(time_s, 4.33 + 0.8 * np.arange(-5, 5))
+    truth -= 8 * (since_s > 0) * np.exp(-since_s / 0.35)
+    mains = (np.where(since_s > 0, 0.1j, 0.05) * np.exp(2j * np.pi * 50.03 * time_s)).real
+    recorded, apex = (truth + mains).clip(-2.5), np.abs(time_s - 4.33) < 0.005
+    assert recorded[apex].min() > recorded[round(4.38 * rate_hz)] == -2.5
+    assert np.abs(clean(recorded, rate_hz) - truth)[apex].max() < 0.02
+
+
 def test_a_glimpse_between_two_brief_rails_is_left_as_it_is():
     recorded, _ = moved(500, (5.3, 9, 0.1j), (5.35, -9, -0.1), (5.37, 9, 0.1), (5.42, -9, 0.1))
     recorded, glimpse = recorded.clip(-2.5, 2.5), slice(2676, 2685)

@@ -23,6 +23,9 @@ _FLAT_RAIL_S, _RIPPLING_RAIL_S = 0.004, 0.04
 _RIPPLE = 0.005
 # The longest glimpse, and the shortest rail beside one: too long to be a crest of the hum.
 _GLIMPSE_S, _LONG_RAIL_S = 0.08, 0.03
+# How far a heartbeat's tip rises from a rail, as a share of the range, and how soon that rail ends.
+_TIP_SHARE, _RAIL_AFTER_A_TIP_S = 1 / 3, 0.15
+_FOLLOWING_CYCLES = 8
 
 
 def runs(mask: NDArray[np.bool_], shortest: float = 1) -> list[tuple[int, int]]:
@@ -49,19 +52,45 @@ def hum_in(
     scaled = np.where(known, (signal - signal[held.start]) / span, np.nan)
     waveform, found = _across_steps(scaled[held], rate_hz, nominals_hz)
     hum[held] = waveform * span
-    # A glimpse of the signal between two long rails or gaps cannot show which hum it has.
-    hidden = [
-        (start, stop)
-        for start, stop in runs(~known, _LONG_RAIL_S * rate_hz)
-        if stop - start >= _GLIMPSE_S * rate_hz or np.isfinite(signal[start:stop]).all()
-    ]
-    for (_, start), (stop, _) in pairwise(hidden):
-        hum[start:stop] *= stop - start > _GLIMPSE_S * rate_hz
+    if found:
+        _settle_glimpses(hum, signal, known, rate_hz, max(found, key=lambda each: each.samples))
     kept = hum * known
     for side, railed in rails.items() if found else ():
         cycle = rate_hz / found[0].fundamental_hz
         kept = side * _under_rail(side * kept, side * hum, side * signal, known, railed, cycle)
     return kept, found
+
+
+def _settle_glimpses(
+    hum: Floats, signal: Floats, known: NDArray[np.bool_], rate_hz: float, lines: Hum
+) -> None:
+    """Set `hum` where the signal shows only briefly between two long rails or gaps.
+
+    Such a glimpse cannot show which hum it has, so it is left alone. But a heartbeat's tip shows
+    shortly before a rail ends, and has the hum that follows: another movement of the electrode
+    would have swung further, or held the rail for longer.
+    """
+    hidden = [
+        (start, stop)
+        for start, stop in runs(~known, _LONG_RAIL_S * rate_hz)
+        if stop - start >= _GLIMPSE_S * rate_hz or np.isfinite(signal[start:stop]).all()
+    ]
+    tip_height, cycle = _TIP_SHARE * np.ptp(signal[known]), rate_hz / lines.fundamental_hz
+    for (_, start), (stop, end) in pairwise(hidden):
+        if stop - start > _GLIMPSE_S * rate_hz:
+            continue
+        hum[start:stop] = 0
+        following = np.arange(end, min(end + round(_FOLLOWING_CYCLES * cycle), signal.size))
+        following = following[known[following]]
+        if (
+            np.abs(signal[start:stop] - signal[stop]).max() < tip_height
+            and end - stop < _RAIL_AFTER_A_TIP_S * rate_hz
+            and following.size > _FOLLOWING_CYCLES * cycle / 2
+        ):
+            radians = 2 * np.pi / cycle * np.outer(np.r_[start:stop, following], lines.orders)
+            waves = np.hstack([np.cos(radians), np.sin(radians)])
+            sizes = np.linalg.lstsq(waves[stop - start :], hum[following], rcond=1e-3)[0]
+            hum[start:stop] = waves[: stop - start] @ sizes
 
 
 def _rails(signal: Floats, rate_hz: float) -> dict[int, NDArray[np.bool_]]:
