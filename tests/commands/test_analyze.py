@@ -74,6 +74,7 @@ def test_a_judged_recording_is_marked_and_never_pooled(humbench, write, tmp_path
         assert (refused.status, "is imported" in refused.err) == (2, True), refused.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("recording", "flags", "status", "message"),
     [

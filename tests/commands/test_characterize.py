@@ -26,6 +26,7 @@ def amplifier(**keys):
     return [f"--set=virtual.amplifier.{key}={value}" for key, value in keys.items()]
 
 
+@pytest.mark.slow
 def test_a_single_supply_module_gets_a_plan_that_runs(characterize, humbench, written, tmp_path):
     done = characterize("--rig=single-supply")
     assert done.status == 0, done.err
@@ -57,6 +58,7 @@ def test_a_single_supply_module_gets_a_plan_that_runs(characterize, humbench, wr
     assert humbench("run", "mine.toml", "--seed=1").status == 4
 
 
+@pytest.mark.slow
 def test_a_late_inverted_sensor_with_a_notch_at_the_other_mains(characterize, written):
     keys = amplifier(delay_s=1.3, inverted="true", notch_hz=60)
     done = characterize("--rig=wireless-emg", "--serial=U1", *keys)
@@ -83,6 +85,7 @@ def test_an_automatic_gain_is_no_gain(characterize, written):
     assert "gain" not in written()["sensor"]
 
 
+@pytest.mark.slow
 def test_several_channels_whose_rails_are_out_of_reach(characterize, written):
     found = characterize("--rig=eight-channel").json["sensor"]
     assert (found["rails_v"], found["automatic_gain"]) == (None, False)
@@ -117,6 +120,7 @@ def test_paths_follow_the_plan_and_names_stay_text(characterize, humbench, writt
     assert humbench("run", out, "--seed=1").status == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "status", "message"),
     [

@@ -32,6 +32,7 @@ def into_closed_pipe(tmp_path):
     return call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("closed", "flags", "status", "verdict"),
     [

@@ -20,6 +20,7 @@ def revisions(python_in, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_loss_of_rejection_is_a_regression(revisions, humbench, tmp_path):
     done = humbench("compare", revisions / "a", revisions / "b", "--json", "--html=page.html")
     assert (done.status, done.json["regression"], done.json["simulated"]) == (1, True, True)

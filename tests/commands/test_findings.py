@@ -50,6 +50,7 @@ def test_a_good_finished_sensor_has_no_finding(project):
     assert (done.status, done.json["diagnosis"]) == (0, []), done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FINDINGS)
 @pytest.mark.parametrize("rig", SENSORS)
 def test_a_finished_sensors_fault_is_told_by_its_symptom(project, rig, fault):

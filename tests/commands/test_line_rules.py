@@ -47,6 +47,7 @@ def test_a_unit_that_breaks_the_rules_is_not_tested(run, tmp_path, flags, messag
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 def test_nobody_can_test_a_unit_until_it_passes(run):
     rules = "line.retests = 1"
     first = run(rules, "--serial=U1", "--fault=open-drl", "--label=wash=10")
@@ -94,6 +95,7 @@ def test_a_clock_that_was_set_back_does_not_reverse_the_yields(command, tmp_path
     assert "clock went back" in done.err
 
 
+@pytest.mark.slow
 def test_the_unit_is_powered_by_relay_and_given_time_to_warm_up(run):
     rig = "virtual = { power_relay = true, start_up_s = 30 }"
     assert run(rig).json["diagnosis"][0] == "no-output"
@@ -103,6 +105,7 @@ def test_the_unit_is_powered_by_relay_and_given_time_to_warm_up(run):
     assert (both.status, round(both.json["units"][1]["bench_seconds"])) == (0, 34)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "verdict", "reason"),
     [
@@ -154,6 +157,7 @@ def test_the_hook_gets_each_record_and_cannot_change_a_verdict(run, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_hook_works_from_a_conftest_under_plain_pytest(python_in, tmp_path):
     (tmp_path / "conftest.py").write_text(
         "def pytest_humbench_record(record):\n"

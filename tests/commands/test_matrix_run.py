@@ -37,6 +37,7 @@ def matrix(python_in, tmp_path_factory):
         os.close(theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
 def test_the_operator_is_asked_for_each_textile_once(matrix):
     asked = re.findall(r"^(\w+) (\S+), then press Enter", matrix.err, re.MULTILINE)
@@ -142,6 +143,7 @@ def test_60_hz_with_a_recording(run_cell, shared):
     assert [m["conditions"]["harmonic"] for m in done.find("harmonic_level")] == [2, 3, 4, 5, 6, 7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault",
     ["open-shield", "dead-guard", "open-drl", "thick-insulator", "swapped-leads", "open-lead"],
@@ -168,6 +170,7 @@ def test_a_run_that_judged_nothing_does_not_pass(run_cell):
     assert (done.status, done.json["verdict"]) == (4, "inconclusive")
 
 
+@pytest.mark.slow
 def test_a_run_folders_own_files_repeat_the_run(run_cell, humbench):
     first = run_cell("--serial", "A7")
     again = humbench("run", first.path / "plan.toml", "--json")
@@ -175,6 +178,7 @@ def test_a_run_folders_own_files_repeat_the_run(run_cell, humbench):
     assert run_cell("--serial", "A8").value("hum_level") != first.value("hum_level")
 
 
+@pytest.mark.slow
 def test_limits_from_reference_units_pass_a_good_one_and_fail_a_bad_one(humbench, tmp_path):
     shutil.copytree(EXAMPLES / "own-test", tmp_path, dirs_exist_ok=True)
     for serial in range(5):

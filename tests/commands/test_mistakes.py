@@ -57,6 +57,7 @@ def test_a_textile_with_no_limits_does_not_pass_beside_one_with(humbench):
     assert (done.status, "wool / active / drl has no limit" in done.json["reason"]) == (4, True)
 
 
+@pytest.mark.slow
 def test_unused_plan_and_station_files_get_a_warning(own, python_in, humbench, tmp_path):
     done = python_in(tmp_path, "-m", "pytest")
     assert (done.status, "add --humbench-plan plan.toml" in done.out) == (2, True)
@@ -124,6 +125,7 @@ def test_a_report_of_an_altered_run_says_so(run, command):
     assert "ALTERED (missing" in command("report", run, "--junit=a.xml").err
 
 
+@pytest.mark.slow
 def test_limits_from_failed_units_come_with_a_warning(lab, humbench, command):
     station = lab("leads.cable_pf=400")[1]
     for number in range(5):

@@ -44,6 +44,7 @@ def test_a_loose_electrode_fails_only_when_it_is_shaken(motion, humbench):
     assert humbench("run", "production", "--seed=1", "--fault=loose-electrode").status == 0
 
 
+@pytest.mark.slow
 def test_the_artefact_is_the_charge_times_the_change_of_the_gap(motion):
     """With one electrode charged, and a bias resistor too large to matter at 3 Hz."""
     done = motion(
@@ -74,6 +75,7 @@ def test_a_disturbance_that_never_came_is_no_pass(motion, broken, words):
     assert (done.json["verdict"], words in done.json["reason"]) == ("inconclusive", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stops_s", [0, 55], ids=["never ran", "stops among the beats"])
 def test_beats_that_were_counted_with_no_shaking_do_not_pass(motion, stops_s):
     done = motion(f"virtual.faults_from_s={stops_s}", flags=["--fault=stuck-relay=19"])
@@ -81,6 +83,7 @@ def test_beats_that_were_counted_with_no_shaking_do_not_pass(motion, stops_s):
     assert (done.status, done.find("qrs_sensitivity")[0]["verdict"]) == (4, "inconclusive")
 
 
+@pytest.mark.slow
 def test_a_wider_band_for_recovery_is_stated_by_the_verdict(motion):
     assert "motion.recovered_mv is 3 instead of 0.5" in motion("motion.recovered_mv=3").err
 
@@ -97,6 +100,7 @@ def test_a_sensor_that_loses_beats_does_not_pass(motion, fault):
     assert motion(flags=[f"--fault={fault}"]).json["verdict"] in ("fail", "error")
 
 
+@pytest.mark.slow
 def test_a_late_and_inverted_sensor_is_matched_as_it_is_described(motion, recording, tmp_path):
     path, beats_s = recording
     np.savetxt(tmp_path / "beats.csv", beats_s, header="time_s", comments="")

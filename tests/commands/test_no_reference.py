@@ -96,6 +96,7 @@ def test_a_broken_injection_lead_passes_no_bad_unit(run, lost):
     assert "pass" not in {m["verdict"] for m in on_hum(done)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "room", [(), ("--rig=noisy-room",), ("--set=virtual.daq_crosstalk_db=-60",)]
 )
@@ -177,6 +178,7 @@ def test_a_limit_on_the_delay_keeps_the_run_from_passing(run, tmp_path):
     assert "gives no delay. A limit requires it" in done.err
 
 
+@pytest.mark.slow
 def test_a_late_channel_fails_alone(run):
     assert run(DRY, ACCEPT, plan="multichannel").status == 0
     done = run(DRY, ACCEPT, "--fault=late-channel=5@ch1", plan="multichannel")
@@ -185,6 +187,7 @@ def test_a_late_channel_fails_alone(run):
     assert failed[0]["value"] == pytest.approx(5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_mydaq_with_no_board_goes_from_characterizing_to_a_pass(run, humbench, tmp_path):
     bare = DRY, FIXED, "--set=virtual.daq=myDAQ", "--set=virtual.relay_board=false"
     found = humbench("characterize", "--out=sensor.toml", "--json", "--seed=1", *bare)

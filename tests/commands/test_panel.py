@@ -115,6 +115,7 @@ def test_units_pass_from_the_keyboard_and_share_one_self_check(panel, page, tmp_
     assert first["measurements"][0]["value"] != second["measurements"][0]["value"]
 
 
+@pytest.mark.slow
 def test_a_finished_sensor_needs_no_relay_board(panel, page):
     fixed = "--set=virtual.fixed={textile='cotton',shield='active',grounding='drl'}"
     page.goto(panel(fixed, "--set=virtual.relay_board=false", "--fault=dead-sensor")[1])
@@ -124,6 +125,7 @@ def test_a_finished_sensor_needs_no_relay_board(panel, page):
     expect(page.locator("body")).to_contain_text("does not pass the gain tone")
 
 
+@pytest.mark.slow
 def test_a_station_with_no_reference_passes_unit_after_unit(panel, page):
     flags = "--set=virtual.wet_reference=false", "--set=accept_unproven_injection=true"
     page.goto(panel(*flags)[1])
@@ -135,6 +137,7 @@ def test_a_station_with_no_reference_passes_unit_after_unit(panel, page):
     expect(page.locator("body")).to_contain_text("without proof")
 
 
+@pytest.mark.slow
 def test_a_failure_shows_its_diagnosis(panel, page):
     page.goto(panel("--fault=open-shield")[1])
     scan(page, "SN-1042")
@@ -147,6 +150,7 @@ def test_a_failure_shows_its_diagnosis(panel, page):
     expect(opened.value.locator(".verdict")).to_have_text("FAIL")
 
 
+@pytest.mark.slow
 def test_a_prompt_survives_a_reload_and_can_be_answered_or_aborted(panel, page, tmp_path):
     (tmp_path / "test_lid.py").write_text(
         "import pytest\n"
@@ -175,6 +179,7 @@ def test_a_prompt_survives_a_reload_and_can_be_answered_or_aborted(panel, page, 
     assert sorted(record["verdict"] for record in records(tmp_path)) == ["interrupted", "pass"]
 
 
+@pytest.mark.slow
 def test_a_long_run_shows_progress_through_a_reload_until_it_is_aborted(panel, page):
     process, address = panel("matrix")
     page.goto(address)
@@ -188,6 +193,7 @@ def test_a_long_run_shows_progress_through_a_reload_until_it_is_aborted(panel, p
     shows(page, "NO CONNECTION")
 
 
+@pytest.mark.slow
 def test_a_lead_that_breaks_between_units_is_a_bench_error(panel, tmp_path):
     """The loss is too small for the control's fixed threshold, but not for the last unit's."""
     # With no guard band, no extended measurement lets the first unit meet the fault.
@@ -204,6 +210,7 @@ def test_a_lead_that_breaks_between_units_is_a_bench_error(panel, tmp_path):
     assert "positive control" in unit["outcome"]["reason"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_stopping_the_panel_ends_its_unit_safely(panel, tmp_path, name):
     process, address = panel("matrix")
@@ -237,6 +244,7 @@ def test_with_a_token_it_answers_nobody_else(panel, page):
     assert TOKEN not in page.url
 
 
+@pytest.mark.slow
 def test_each_slot_has_its_own_verdict_and_a_new_load_clears_them(panel, page, tmp_path):
     page.goto(panel("--slots=4", "--fault=open-shield@SN-2", "--lot=L7")[1])
     cards = page.locator("#slots b")
@@ -263,6 +271,7 @@ def test_each_slot_has_its_own_verdict_and_a_new_load_clears_them(panel, page, t
     assert (found[NASTY][:2], found["SN-5"], len(found)) == ((4, "L7"), (1, "L7", False), 4)
 
 
+@pytest.mark.slow
 def test_the_lines_rules_labels_and_questions_reach_the_operator(panel, page, tmp_path):
     (tmp_path / "line.toml").write_text(
         'extends = "production"\nname = "line"\n'

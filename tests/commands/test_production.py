@@ -10,6 +10,7 @@ def production(humbench):
     return lambda *flags: humbench("run", "production", "--json", "--seed=1", *flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--serial=T-1", "--set=mains.frequency_hz=60"]])
 def test_a_healthy_unit_passes_in_four_seconds(production, flags):
     runs = [production(*flags, f"--seed={seed}") for seed in (1, 2, 3)]
@@ -90,6 +91,7 @@ def test_a_stuck_relay_that_is_not_sensed_fails_and_is_suspected(production):
     assert (done.status, done.json["diagnosis"]) == (1, ["open-drl", "stuck-relay"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["daq-overrun", "daq-timeout", "generator-lost", "late-reply"])
 def test_a_passing_glitch_is_retried_and_kept(production, fault):
     quick = "--set=station.generator.timeout_s=1"

@@ -234,6 +234,7 @@ def test_a_whole_pytest_run_of_the_plans_tests_passes(project):
     assert project.record()["verdict"] == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "selection",
     [
@@ -307,6 +308,7 @@ def stopped(project, monkeypatch, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trouble", "status"), [("fail", 4), ("assert", 4), ("error", 0), ("kill", 0)]
 )

@@ -147,6 +147,7 @@ def test_leaving_the_page_switches_off_and_coming_back_does_not_switch_on(scope,
     assert state(station)[1] != 0
 
 
+@pytest.mark.slow
 def test_only_the_page_that_switched_on_keeps_the_outputs_on(scope, lab):
     station, file = lab()
     address = scope("--station", file)[1]
@@ -259,6 +260,7 @@ def test_it_holds_the_station_until_it_is_stopped(scope, lab, humbench):
     assert (process.wait(60), state(station)) == (0, SAFE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "factors"),
     [

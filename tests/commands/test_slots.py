@@ -49,6 +49,7 @@ def test_four_units_share_the_time_and_each_reads_as_it_does_alone(load, humbenc
     assert len(ElementTree.parse(tmp_path / "junit.xml").getroot()) == 4
 
 
+@pytest.mark.slow
 def test_a_failed_or_missing_unit_leaves_its_neighbours_as_they_are(load):
     healthy = load()
     done = load("--fault=open-drl@A", "--fault=dead-sensor@C", serials=("A", "-", "C", "D"))
@@ -65,6 +66,7 @@ def test_each_slot_has_a_positive_control_of_its_own(load):
     assert "positive control" in done.units["A"]["reason"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "verdicts", "cause"),
     [

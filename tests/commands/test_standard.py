@@ -141,6 +141,7 @@ def test_networks_that_are_accepted_unsensed_are_stated_by_the_verdict(humbench)
     assert (done.status, "no input for relay 25, 26 (offset, balance)" in stated) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_tone_beyond_the_sample_rate_is_stated_as_not_tested(python_in, tmp_path):
     flags = ("plan=iec-60601", f"set={DIGITAL}", "set=standard.parts.2-47.sine=[[10, 2], [600, 2]]")
     chosen = (SUITE, "-k", "sine", "-p", "no:cacheprovider", "--humbench-seed=1")

@@ -21,6 +21,7 @@ def test_a_good_unit_passes_and_verifies(starter, humbench, hz):
     assert humbench("verify", done.path).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
@@ -68,6 +69,7 @@ def test_one_drop_out_is_taken_again(starter):
     assert "audio-dropout" in done.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "card",
     [
@@ -93,6 +95,7 @@ def test_calibration_makes_another_card_read_the_same(starter, humbench, lab, tm
         assert runs[1].value(name) == pytest.approx(runs[0].value(name), abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_meter_reading_that_contradicts_the_last_is_not_stored(humbench, lab):
     """Half the reading would halve every noise level."""
     _, file = lab(rig="starter")

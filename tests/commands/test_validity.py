@@ -77,6 +77,7 @@ def test_a_loss_too_small_to_refuse_is_in_the_uncertainty(project, truth):
     assert 1.3 < rejection["value"] - truth.of("mains_rejection", {}) < rejection["uncertainty"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [1, 0.4])
 @pytest.mark.parametrize("plan", [PRODUCTION, ONE_LIMIT, PRODUCTION + 'tests = ["test_in_hum.py"]'])
 def test_a_lead_that_is_loose_for_one_capture_flatters_nothing(project, plan, lost):
@@ -97,6 +98,7 @@ def test_a_lead_that_is_loose_for_one_capture_flatters_nothing(project, plan, lo
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid_hz", [50, 49.98])
 @pytest.mark.parametrize("phase", [0, 90, 180, 270])
 def test_the_rooms_hum_on_the_leads_is_inside_the_uncertainty(project, truth, grid_hz, phase):
@@ -133,6 +135,7 @@ def test_a_good_unit_passes_in_a_room_that_follows_real_mains(project, shared, t
     assert errors_of(done, truth)["mains_rejection", "cotton", "active", "drl", "raw"] <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", ["spikes=3", "drift=0.3", "ripple=1", "mains-dropout=0.3", "daq-crosstalk=0.003"]
 )
@@ -176,6 +179,7 @@ def test_is_quiet(daq, check):
     assert "does not pass the gain tone" in done.json["reason"]
 
 
+@pytest.mark.slow
 def test_nor_a_sensor_that_is_dead_for_a_while_after_its_gain_was_measured(project):
     alive, notes = project.run(ONE_LIMIT), set()
     for step in range(8):
@@ -194,6 +198,7 @@ def test_nor_a_sensor_that_is_dead_for_a_while_after_its_gain_was_measured(proje
     assert [note for note in notes if "lost the gain tone" in note]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copied", ["reference", "monitor"])
 @pytest.mark.parametrize("plan", [ONE_LIMIT, PRODUCTION])
 @pytest.mark.parametrize("from_s", [0, 6.5])

@@ -54,6 +54,7 @@ def test_the_daqs_input_has_a_bias_return_that_leaves_the_phantom_floating():
     assert joined == {"AI0-", GND}
 
 
+@pytest.mark.slow
 @BOARDS
 def test_the_netlist_passes_the_rules_check_and_has_every_part(board):
     text, findings = kicad_netlist(board)
@@ -61,6 +62,7 @@ def test_the_netlist_passes_the_rules_check_and_has_every_part(board):
     assert set(re.findall(r'\(ref "(\w+)"\)', text)) == {part.ref for part in board.parts}
 
 
+@pytest.mark.slow
 def test_the_rules_check_finds_two_outputs_joined_and_a_loose_end():
     joined, loose = starter.design(), starter.design()
     joined.row("More", "BODY").amplifier(TL071, "DRIVE", "V")
@@ -84,6 +86,7 @@ def test_one_protecting_resistor_in_place_of_two_is_found(monkeypatch):
     assert "shorted" in amperes.failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", EVERY_CELL, ids=lambda cell: cell.name)
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_virtual_bench_measures_what_ngspice_gives_for_the_drawn_circuit(humbench, cell, seed):
@@ -160,6 +163,7 @@ def test_the_parts_list_has_each_part_once_and_the_starter_is_cheap():
     assert 120 < total_usd(STARTER) < 170
 
 
+@pytest.mark.slow
 @BOARDS
 def test_the_files_are_those_that_the_source_makes(board):
     """The drawings and the page's last digits may differ with a library's or ngspice's version."""

@@ -112,6 +112,7 @@ BREAKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clause", BREAKS)
 def test_a_driver_that_breaks_a_clause_is_caught_by_it(contract, monkeypatch, clause):
     driver = BREAKS[clause][0]
@@ -152,6 +153,7 @@ def installed(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(site)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("installed")
 def test_another_packages_driver_is_found_by_its_entry_point(humbench, command):
     chosen = "--set=station.switch.driver=one-by-one", "--set=station.switch.options.baud=9600"

@@ -27,6 +27,7 @@ def key(measurement):
     return measurement["name"], *sorted(measurement["conditions"].items())
 
 
+@pytest.mark.slow
 def test_production_measures_the_same_by_a_change_of_station_file(lab, humbench):
     def measured(*settings):
         done = humbench("run", "production", "--json", "--station", lab(*settings, serial="S-7")[1])

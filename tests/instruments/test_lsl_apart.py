@@ -16,6 +16,7 @@ CONFIG = "[multicast]\nResolveScope = machine\n[lab]\nKnownPeers = {127.0.0.1}\n
 APART = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(has_only_loopback(), reason="they run here as they are")
 def test_the_lsl_tests_pass_in_a_namespace_of_their_own(tmp_path):
     if not shutil.which("unshare") or subprocess.run([*APART, "true"]).returncode:

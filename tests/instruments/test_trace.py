@@ -12,6 +12,7 @@ def values(done):
     return [(m["name"], m["value"], m["verdict"]) for m in done.json["measurements"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "flags"),
     [

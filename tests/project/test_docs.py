@@ -126,6 +126,7 @@ def test_page_comparing(page, tmp_path):
     assert (tmp_path / "change.html").is_file()
 
 
+@pytest.mark.slow
 def test_page_devices(page, tmp_path):
     page.run("characterize")
     assert "sample_rate_error" in page.run("GOOD-1", status=4).out
@@ -150,6 +151,7 @@ def test_page_instruments(page):
     page.type("pytest test_bug.py")
 
 
+@pytest.mark.slow
 def test_page_limits(page, lab, tmp_path):
     lab()[1].rename(tmp_path / "my-station.toml")
     plan = 'name = "mine"\ntests = ["production"]\n'
@@ -249,6 +251,7 @@ def test_page_recordings(page, tmp_path, hummed):
     page.run_the_rest()
 
 
+@pytest.mark.slow
 def test_page_sensors(page, tmp_path):
     page.run("characterize")
     reference = page.take("GOOD-1")
@@ -306,6 +309,7 @@ def test_page_virtual_bench(page, program):
     assert "wool" in page.type("humbench netlist --rig wool.toml --textile wool").out
 
 
+@pytest.mark.slow
 def test_page_writing_tests(page, tmp_path):
     shutil.copytree(ROOT / "examples/own-test", tmp_path, dirs_exist_ok=True)
     with (tmp_path / "test_band.py").open("a", encoding="utf-8") as tests:

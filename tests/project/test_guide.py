@@ -15,6 +15,7 @@ from humbench_sim.wiring import Relay
 GUIDE = (Path(__file__).parents[2] / "docs/building.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rig", "commands"),
     [

@@ -52,6 +52,7 @@ def test_the_wheel_runs_from_an_empty_folder(site, from_wheel):
     assert (done.returncode, done.stdout.startswith(str(site))) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

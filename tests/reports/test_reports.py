@@ -145,6 +145,7 @@ def test_a_plan_draws_its_papers_figures(paper, plan):
             assert re.search(r"(dBV in|bandwidth of) [\d.]+ Hz", svg_text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", PAPERS)
 def test_a_plans_summary_has_a_table_and_fits_80_by_24(paper, plan):
     folder = RunFolder(paper(plan))

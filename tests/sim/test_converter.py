@@ -63,6 +63,7 @@ def analog_v(bench):
     return line(taken.volts[0], taken.rate_hz).rms_v
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", LIVE[:3])
 @pytest.mark.parametrize(
     "settings",
@@ -107,6 +108,7 @@ def test_samples_come_late_and_in_whole_packets(bench):
     assert 0.47 < last_loud_s < 0.62
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", LIVE)
 def test_every_channel_has_its_own_row(bench, output):
     settings = f"sensor_output={output}", "amplifier.gain=100"
@@ -118,6 +120,7 @@ def test_every_channel_has_its_own_row(bench, output):
     assert levels / levels[0] == pytest.approx([1, 1, 0.5, 1, 1, 1, 1, 1], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", LIVE)
 @pytest.mark.parametrize(("fault", "step"), [("lost-samples", 4), ("repeated-samples", -2)])
 def test_the_numbers_put_each_sample_at_its_true_time(bench, output, fault, step):
@@ -132,6 +135,7 @@ def test_the_numbers_put_each_sample_at_its_true_time(bench, output, fault, step
     assert abs(left_v).max() < 0.05 * stream.volts.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", LIVE)
 @pytest.mark.parametrize("fault", ["source-stalls", "source-unplugged"])
 def test_a_lost_source_is_a_bench_error_and_the_bench_is_safe(bench, output, fault):

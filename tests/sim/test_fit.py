@@ -49,6 +49,7 @@ def values(found):
     return [one.fitted for one in found.parameters]
 
 
+@pytest.mark.slow
 def test_recovers_a_known_rig_and_leaves_alone_what_the_data_do_not_show():
     targets = readings("leads.cable_pf=82", "grounding.drl_gain=15")
     vary = ("leads.cable_pf=10:500", "grounding.drl_gain=1:300", "electrodes.noise_nv=1:100")
@@ -59,6 +60,7 @@ def test_recovers_a_known_rig_and_leaves_alone_what_the_data_do_not_show():
     assert found == fitted(targets, *vary)
 
 
+@pytest.mark.slow
 def test_finds_a_true_value_that_lies_beyond_a_null():
     targets = readings("leads.mains_to_shield_pf=[0.02, 0.5]", "leads.cable_pf=80")
     pair = (f"leads.mains_to_shield_pf.{member}=0.001:5" for member in (1, 2))
@@ -102,6 +104,7 @@ def test_residuals(target, value, residual_db):
     assert target.residual_db(value) == pytest.approx(residual_db)
 
 
+@pytest.mark.slow
 def test_a_rig_that_meets_the_numbers_only_by_oscillating_does_not_fit():
     corner = "grounding.drl_corner_hz=10000"
     targets = readings(corner, "grounding.drl_gain=5000")
@@ -123,6 +126,7 @@ def test_the_sparse_jacobian_equals_the_full_one():
     )
 
 
+@pytest.mark.slow
 def test_the_file_is_the_fitted_rig_with_half_a_pair_under_a_factor(tmp_path):
     (tmp_path / "base.toml").write_text(
         'extends = "matrix"\n[factors.signal.emg]\n[factors.signal.ecg.leads]\ncable_pf = 50\n'

@@ -150,6 +150,7 @@ def test_stray_files_are_listed_and_trouble_no_command(run, finished, command, k
     assert command("verify", "a.zip", "--json").json["ignored"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*STRAYS, ".lock", "notes.txt", "__MACOSX/run.json"])
 def test_real_content_is_caught_under_any_name(run, name):
     litter(run, {name: (run / "run.json").read_bytes()})
@@ -174,6 +175,7 @@ def test_a_stray_file_that_a_seal_covers_stays_covered(run, command):
     assert command("verify", "a.zip").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content", "status"),
     [

@@ -81,6 +81,7 @@ RESPONSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("name", RESPONSES)
 def test_polarity_needs_no_description(name, sign):

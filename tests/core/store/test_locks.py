@@ -61,6 +61,7 @@ def test_it_says_so_soon_and_goes_on_once_the_lock_is_released(
     assert after_s < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments", [["history", "A"], ["stats"], ["gauge"], ["compare", "1", "1"], ["sync"]]
 )

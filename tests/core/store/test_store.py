@@ -78,6 +78,7 @@ def test_the_migrations_make_the_schema(url):
         assert compare_metadata(context, tables.metadata) == []
 
 
+@pytest.mark.slow
 def test_processes_that_meet_a_new_database_with_the_same_runs_store_each_once(url, tmp_path):
     for number in range(10):
         write_run(tmp_path / "runs", number, PASS)
@@ -250,6 +251,7 @@ def test_runs_are_found_by_revision_and_never_mixed(tmp_path, monkeypatch):
             find_runs(*arguments)
 
 
+@pytest.mark.slow
 def test_a_run_is_indexed_when_it_ends(server, humbench, python_in, tmp_path):
     url = server.new_database()
     done = humbench("run", "production", "--seed=1", "--serial=A", "--db", url)
@@ -273,6 +275,7 @@ def test_a_database_that_is_down_does_not_touch_the_verdict(humbench, monkeypatc
     assert "hunter2" not in done.out + done.err
 
 
+@pytest.mark.slow
 def test_without_the_extra_a_run_works_and_the_rest_say_what_to_install(python_in, tmp_path):
     code = (
         "import sys; sys.modules.update(sqlalchemy=None, alembic=None, psycopg=None);"
