@@ -1,6 +1,11 @@
 import json
+import re
+import subprocess
+import sys
 
 import pytest
+
+from tests.stopping import OWN_CONSOLE
 
 REJECTS = """
 import humbench as hb
@@ -43,3 +48,23 @@ def project(humbench, python_in, tmp_path):
     made.write("test_one.py", REJECTS)
     made.write("test_two.py", REJECTS + FOLLOWS)
     return made
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts a command that serves a page, and gives its process and the page's address."""
+    started = []
+
+    def start(name, *flags):
+        command = [sys.executable, "-P", "-m", "humbench", name, "--port=0", *map(str, flags)]
+        process = subprocess.Popen(
+            command, creationflags=OWN_CONSOLE, cwd=tmp_path, stdout=subprocess.PIPE, text=True
+        )
+        started.append(process)
+        return process, re.search(r"http://\S+", process.stdout.readline())[0]
+
+    yield start
+    for process in started:
+        process.terminate()
+        process.wait(60)
+        process.stdout.close()

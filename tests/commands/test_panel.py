@@ -2,18 +2,16 @@
 
 import json
 import os
-import re
-import subprocess
-import sys
 import time
 import urllib.error
 import urllib.request
+from functools import partial
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.stopping import OWN_CONSOLE, stop
+from tests.stopping import stop
 
 NASTY = "<img src=x onerror=alert(1)>../ü 1"
 TOKEN = "abcdef0123456789"
@@ -21,22 +19,8 @@ WAIT_MS = 60_000
 
 
 @pytest.fixture
-def panel(tmp_path):
-    started = []
-
-    def start(*flags):
-        command = [sys.executable, "-P", "-m", "humbench", "panel", "--port=0", *map(str, flags)]
-        process = subprocess.Popen(
-            command, creationflags=OWN_CONSOLE, cwd=tmp_path, stdout=subprocess.PIPE, text=True
-        )
-        started.append(process)
-        return process, re.search(r"http://\S+", process.stdout.readline())[0]
-
-    yield start
-    for process in started:
-        process.terminate()
-        process.wait(60)
-        process.stdout.close()
+def panel(serve):
+    return partial(serve, "panel")
 
 
 @pytest.fixture(scope="module")

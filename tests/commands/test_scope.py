@@ -2,10 +2,8 @@
 
 import json
 import os
-import re
-import subprocess
-import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,29 +14,15 @@ from humbench.scope.frame import frame_of
 from humbench_core.measurements.capture import Capture
 from tests.commands.test_panel import NASTY, WAIT_MS, ask, browser, page  # noqa: F401
 from tests.fixtures.test_safety import SAFE, state
-from tests.stopping import OWN_CONSOLE, stop
+from tests.stopping import stop
 
 UNITS = {"V": 1, "mV": 1e-3, "µV": 1e-6}
 MAINS_ON = {"mains": True}
 
 
 @pytest.fixture
-def scope(tmp_path):
-    started = []
-
-    def start(*flags):
-        command = [sys.executable, "-P", "-m", "humbench", "scope", "--port=0", *map(str, flags)]
-        process = subprocess.Popen(
-            command, creationflags=OWN_CONSOLE, cwd=tmp_path, stdout=subprocess.PIPE, text=True
-        )
-        started.append(process)
-        return process, re.search(r"http://\S+", process.stdout.readline())[0]
-
-    yield start
-    for process in started:
-        process.terminate()
-        process.wait(60)
-        process.stdout.close()
+def scope(serve):
+    return partial(serve, "scope")
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from humbench_core.records import End, Header, Judged, PlannedTest, RequiredResult, Result
+from humbench_core.records import End, Finding, Header, Judged, PlannedTest, RequiredResult, Result
 from humbench_core.run_folder.journal import assemble
 
 NOON = datetime(2020, 1, 1, 12)
@@ -22,6 +22,7 @@ def verdict_of(
     owed = [RequiredResult(name=name, conditions={}) for name in names if more["format"] > 1]
     header = header.model_copy(
         update={"format": more["format"], "required": names, "required_results": owed}
+        | {"slot": more.get("slot")}
     )
     measured = [
         Judged(name=name, conditions={"textile": textile}, value=1, unit="V", verdict=verdict)
@@ -35,7 +36,9 @@ def verdict_of(
         if outcome
     ]
     end = End(finished=NOON, interrupted=stopped, errors=list(errors), bench_seconds=1)
-    return assemble([header, *measured, *results, *[end] * ended]).verdict
+    return assemble(
+        [header, *more.get("findings", ()), *measured, *results, *[end] * ended]
+    ).verdict
 
 
 @pytest.mark.parametrize(
@@ -73,3 +76,16 @@ def verdict_of(
 @pytest.mark.parametrize("format", [1, 2])
 def test_one_flaw_is_enough_to_lose_a_pass(change, verdict, format):
     assert verdict_of(**{"format": format, **change}) == verdict
+
+
+@pytest.mark.parametrize(
+    ("proofs", "verdict"),
+    [
+        ({"slot": True}, "pass"),
+        ({"slot": False}, "inconclusive"),
+        ({"relays": True}, "inconclusive"),
+    ],
+)
+def test_a_unit_in_a_slot_passes_only_with_the_proof_of_that_slot(proofs, verdict):
+    findings = [Finding(name=name, passed=passed, words="") for name, passed in proofs.items()]
+    assert verdict_of(format=2, slot=2, findings=findings) == verdict
