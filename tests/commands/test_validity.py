@@ -317,3 +317,14 @@ def test_the_rooms_hum_counts_though_it_stops_before_the_capture_ends(project):
     sizes = [run.find("mains_rejection")[0]["budget"]["ambient hum"] for run in (lasting, stopping)]
     assert sizes[1] == pytest.approx(sizes[0], rel=0.2)
     assert sizes[1] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("change", "rail"),
+    [("--set=virtual.amplifier.rail_v=2", "2.0"), ("--fault=dead-sensor=0.7", "1.3")],
+)
+def test_a_lowered_drive_does_not_pass_a_unit_with_a_weak_supply(project, change, rail):
+    cell = "--textile=cotton", "--shield=none", "--grounding=floating"
+    done = project.run("matrix", *cell, change)
+    assert done.status == 4
+    assert f"the sensor clips at -{rail}" in done.json["reason"]

@@ -34,6 +34,8 @@ _CAME_AND_WENT = (
     " injection lead, and for sparks or motors near the rig"
 )
 _EXPLAINED_PEAK = 0.7
+# An output seldom swings right to its supply, so this share of the stated headroom is enough.
+_LEAST_HEADROOM = 0.7
 _SAME_VOLTS = 0.02
 _SAME_NOISE = 0.6
 FLAT_SIGNALS = ("eog", "impulse")
@@ -249,6 +251,25 @@ def unexplained_overload(clipped: Capture, lowered: Capture) -> str:
         f"the sensor clipped, and its hum at a lower drive, in capture {lowered.name}, does not"
         " explain that; look for an intermittent fault, a saturated stage or too little settling"
     )
+
+
+def early_overload(clipped: Capture, lowered: Capture) -> str:
+    """Says so if the sensor lay on a rail well inside the linear range that the plan gives it.
+
+    Lowering the drive would hide that, since a unit with a weak supply then reads as a good one.
+    """
+    if clipped.linear_range_v is None:
+        return ""
+    rest_v = float(np.median(lowered.sensor))
+    ends_v = float(clipped.sensor.min()), float(clipped.sensor.max())
+    on_rails = flat_ends(clipped.sensor)
+    for end_v, stated_v, on_rail in zip(ends_v, clipped.linear_range_v, on_rails, strict=True):
+        if on_rail.any() and abs(end_v - rest_v) < _LEAST_HEADROOM * abs(stated_v - rest_v):
+            return (
+                f"the sensor clips at {end_v:z.2f} V, and the plan takes it as linear as far as"
+                f" {stated_v:z.2f} V; check its supply, or give its real rails as sensor.rails_v"
+            )
+    return ""
 
 
 def _clipped_ends_v(capture: Capture) -> list[float]:
