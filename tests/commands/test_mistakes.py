@@ -149,3 +149,9 @@ def test_an_unfinished_driver_is_told_what_it_lacks(monkeypatch, tmp_path):
     with pytest.raises(InputError, match="lacks close, make_safe, set_closed, settings"):
         registry.driver_class("switch", "mine")
     del sys.modules["unfinished"]
+
+
+def test_verify_says_what_to_do_about_an_altered_run(run, command):
+    assert "Ask for the original" not in command("verify", run).out
+    (run / "report.html").unlink()
+    assert "Ask for the original" in command("verify", run).out

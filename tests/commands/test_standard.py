@@ -148,3 +148,19 @@ def test_a_tone_beyond_the_sample_rate_is_stated_as_not_tested(python_in, tmp_pa
     python_in(tmp_path, "-m", "pytest", *chosen, *(f"--humbench-{flag}" for flag in flags))
     (record,) = tmp_path.glob("runs/*/run.json")
     assert "Sine response was not tested at 600 Hz" in record.read_text("utf-8")
+
+
+def test_a_waived_proof_stands_whole_beside_the_verdict_in_the_pdf_and_in_verify(
+    project, command, program, tmp_path
+):
+    changes = "mains.level_v=11", "line.warm_up_s=1", "line.retests=5", "line.require=[]"
+    waivers = "accept_simulated_limits=true", "accept_unproven_injection=true"
+    done = project.run("production", "--serial=A", *(f"--set={s}" for s in (*changes, *waivers)))
+    stated = [each["words"] for each in done.json["deviations"] if each["kind"] == "override"]
+    assert len(stated) > 3
+    command("report", done.path, f"--pdf={tmp_path / 'a.pdf'}")
+    read = [program("pdftotext"), "-raw", "-l", "1", tmp_path / "a.pdf", "-"]
+    top = subprocess.check_output(read, encoding="utf-8").partition("Customer")[0]
+    for shown in (top, command("verify", done.path).out):
+        for words in ("which describe no real sensor.", "injected mains reached the phantom."):
+            assert "".join(words.split()) in "".join(shown.split())

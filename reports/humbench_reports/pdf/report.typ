@@ -68,6 +68,9 @@
 #block(width: 100%, fill: colour(d.verdict).lighten(90%), stroke: (left: 3pt + colour(d.verdict)), inset: 3mm)[
   #text(size: 13pt, weight: "bold", fill: colour(d.verdict), upper(d.verdict)) #h(3mm)
   #text(size: 9.5pt, d.outcome)#if d.units.len() > 1 [ (#d.units.filter(u => u.verdict == "pass").len() of #d.units.len() units pass)]
+  #set text(size: 7.3pt, weight: "bold", fill: colour("inconclusive"))
+  #for sentence in d.departures.slice(0, calc.min(3, d.departures.len())) [\ #brief(sentence, 220)]
+  #if d.departures.len() > 3 [\ Section 6 has #(d.departures.len() - 3) more.]
 ]
 #table(columns: (19mm, 1fr, 19mm, 1fr), ..d.facts.map(((name, value)) => (text(fill: grey, name), brief(value, 110))).flatten())
 
@@ -80,8 +83,6 @@
 )
 #if d.summary.len() > most { small[Section 3 has #(d.summary.len() - most) more.] }
 
-#for sentence in d.departures.slice(0, calc.min(3, d.departures.len())) [#small[*#brief(sentence, 130)*] \ ]
-#if d.departures.len() > 3 [#small[*Section 6 has #(d.departures.len() - 3) more.*] \ ]
 #text(size: 7.3pt)[
   The results relate only to the items tested, as received. Decision rule: #(d.rule + ";") see section 4.
   #if d.untested.len() > 0 [*Section 5 lists the clauses that were not tested.*]

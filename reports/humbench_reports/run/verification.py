@@ -6,7 +6,7 @@ from typing import Any
 from rich.text import Text
 
 from humbench_core.evidence.verify import Verification
-from humbench_reports.formatting import IMPORTED, SIMULATED
+from humbench_reports.formatting import IMPORTED, SIMULATED, departures
 
 _MAX_IGNORED_SHOWN = 10
 _TRUST = {
@@ -33,6 +33,8 @@ def verification_lines(found: Verification) -> list[Text]:
         head.append("  ").append(_plain(f"run {record.id}, recorded as {record.verdict}"))
     lines = [head]
     lines += [_plain(f"  {p.kind}: {p.what} {p.words}".rstrip(), "red") for p in found.problems]
+    if record and found.state != "altered":
+        lines += [_plain(f"! {sentence}", "yellow") for sentence in departures(record)]
     recomputed = found.recomputation
     files = "" if found.unfinished else f"{found.sealed_files} files; "
     notes = [f"{files}{recomputed.agreed} measurements agree with their captures."]
@@ -54,7 +56,9 @@ def verification_lines(found: Verification) -> list[Text]:
         if s["valid"]:
             trust = _TRUST[None if s["trusted"] is None else bool(s["trusted"])]
             notes.append(f"Signed by {s['signer']} on {s['time']}, as {s['meaning']}: {trust}.")
-    if found.unfinished:
+    if found.state == "altered":
+        notes.append("Do not rely on this copy, even if it is signed. Ask for the original run.")
+    elif found.unfinished:
         notes.append("It was killed, or is still running. With no seal, it is not evidence.")
         ended = record and record.finished
         notes.append("Run it again." if ended else "`humbench run --resume RUN` finishes it.")
