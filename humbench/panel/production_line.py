@@ -42,8 +42,8 @@ class Shift:
     def add(self, serial: str, verdict: str) -> None:
         self.recent = [{"serial": serial, "verdict": verdict}, *self.recent][:_RECENT]
         if verdict in ("pass", "fail", "inconclusive"):
-            self.first.setdefault(serial, verdict == "pass")
-            self.last[serial] = verdict == "pass"
+            self.first.setdefault(serial.lower(), verdict == "pass")
+            self.last[serial.lower()] = verdict == "pass"
 
     def summary(self) -> dict[str, object]:
         return {

@@ -91,7 +91,7 @@ def test_a_mistake_in_a_test_is_named(own, humbench, test, message):
         (["predict", "test_it.py"], "among its `tests`"),
         (["predict", "--textile=wool"], "[virtual.textiles.NAME]"),
         (["production"], "write `humbench run production`"),
-        (["history", "u-04"], "did you mean 'U-04'?"),
+        (["history", "U04"], "did you mean 'U-04'?"),
         (["analyze", "a.csv", "--out=a.html"], "write --html a.html"),
         (["stats", "runs", "--html=notes.csv"], "is no page"),
     ],

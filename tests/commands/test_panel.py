@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from humbench.panel.production_line import Shift
 from tests.stopping import stop
 
 NASTY = "<img src=x onerror=alert(1)>../ü 1"
@@ -292,3 +293,10 @@ def test_the_lines_rules_labels_and_questions_reach_the_operator(panel, page, tm
     (record,) = records(tmp_path)
     assert (record["lot"], record["revision"]) == ("L 9", "C")
     assert [text["value"] for text in record["texts"]] == ["no", NASTY]
+
+
+def test_the_shift_counts_a_serial_once_in_any_letter_case():
+    shift = Shift()
+    shift.add("a-1", "fail")
+    shift.add("A-1", "pass")
+    assert [shift.summary()[key] for key in ("units", "first_pass", "final")] == [1, 0, 1]

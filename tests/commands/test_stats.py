@@ -284,3 +284,12 @@ def test_a_lot_fits_on_one_page_however_long_its_names(add, command, tmp_path, p
     assert all(words in text for words in ("SIMULATED", "#panic() $x", "of 12 units", "Histograms"))
     add(PASS, serial="real", simulated=False)
     assert "never pooled" in command("stats", "--pdf=lot.pdf").err
+
+
+def test_caps_lock_does_not_turn_a_retest_into_a_first_pass(add, groups, command, url):
+    add(FAIL, serial="a-1", lot="1")
+    add(PASS, serial="A-1", lot="2")
+    command("sync", "--db", url)
+    assert shares(groups("--db", url)[0]) == [(0, 1), (1, 1)]
+    assert groups("--db", url, "--lot=2")[0]["first_pass_yield"] is None
+    assert "FAIL" in command("history", "A-1", "--db", url).out

@@ -46,6 +46,11 @@ def yield_of(runs: Sequence[Run]) -> Yield | None:
     return Yield(passed, units, 100 * passed / units, 100 * float(low), 100 * float(high))
 
 
+def _unit_of(run: Run) -> tuple[str | None, str | None]:
+    """Letter case is ignored, or Caps Lock would turn a retest into a first pass."""
+    return run.serial and run.serial.lower(), run.revision
+
+
 def units_of(selected: Sequence[Run], related: Sequence[Run]) -> tuple[list[Unit], Counter[str]]:
     """The units first judged in `selected`, and why each other run in it is no first verdict.
 
@@ -56,12 +61,12 @@ def units_of(selected: Sequence[Run], related: Sequence[Run]) -> tuple[list[Unit
     last, verdicts = {}, Counter[object]()
     for run in related:
         if run.verdict not in NO_VERDICT:
-            first.setdefault((run.serial, run.revision), run)
-            last[run.serial, run.revision] = run
-            verdicts[run.serial, run.revision] += 1
+            first.setdefault(unit := _unit_of(run), run)
+            last[unit] = run
+            verdicts[unit] += 1
     units, others = [], Counter[str]()
     for run in selected:
-        unit = run.serial, run.revision
+        unit = _unit_of(run)
         if run.verdict in NO_VERDICT:
             others["bench_errors" if run.verdict == "error" else "interrupted"] += 1
         elif run.serial is None:

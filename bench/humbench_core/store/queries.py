@@ -3,7 +3,7 @@
 import json
 import sys
 from collections import defaultdict
-from typing import cast
+from typing import Any, cast
 
 import sqlalchemy as sa
 
@@ -24,9 +24,18 @@ _LABELS = ("plan", "serial", "revision", "lot", "station")
 _MAX_SUGGESTED = 12
 
 
+def _serial_among(lowered: Any) -> sa.ColumnElement[bool]:
+    """In any letter case. The spellings are found first, so that only the index is scanned."""
+    spellings = sa.select(runs.c.serial).where(sa.func.lower(runs.c.serial).in_(lowered))
+    return runs.c.serial.in_(spellings.correlate(None))
+
+
 def _filters(selection: Selection) -> list[sa.ColumnElement[bool]]:
     labels = {label: getattr(selection, label) for label in _LABELS}
+    serial = labels.pop("serial")
     found = [runs.c[key] == storable(text) for key, text in labels.items() if text is not None]
+    if serial is not None:
+        found.append(_serial_among([sa.func.lower(storable(serial))]))
     if selection.simulated is not None:
         found.append(runs.c.simulated == selection.simulated)
     if selection.since:
@@ -67,8 +76,8 @@ def selected_runs(connection: sa.Connection, selection: Selection, store: str) -
 
 def runs_of_same_units(connection: sa.Connection, selection: Selection) -> list[Run]:
     """Every run, selected or not, of the serials in the selection."""
-    serials = sa.select(runs.c.serial).where(*_filters(selection)).correlate(None)
-    return _runs(connection, runs.c.serial.in_(serials))
+    serials = sa.select(sa.func.lower(runs.c.serial)).where(*_filters(selection)).correlate(None)
+    return _runs(connection, _serial_among(serials))
 
 
 def attempts(connection: sa.Connection, serial: str, plan: str, simulated: bool) -> set[str]:
@@ -77,8 +86,7 @@ def attempts(connection: sa.Connection, serial: str, plan: str, simulated: bool)
         measurements.c.run == runs.c.number, measurements.c.verdict == "fail"
     )
     query = sa.select(runs.c.id).where(
-        sa.func.lower(runs.c.serial) == sa.func.lower(storable(serial)),
-        *_filters(Selection(plan=plan, simulated=simulated)),
+        *_filters(Selection(plan=plan, serial=serial, simulated=simulated)),
         runs.c.verdict.not_in(NO_VERDICT) | failed,
     )
     return set(connection.scalars(query))
