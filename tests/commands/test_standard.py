@@ -164,3 +164,10 @@ def test_a_waived_proof_stands_whole_beside_the_verdict_in_the_pdf_and_in_verify
     for shown in (top, command("verify", done.path).out):
         for words in ("which describe no real sensor.", "injected mains reached the phantom."):
             assert "".join(words.split()) in "".join(shown.split())
+
+
+def test_switching_certification_off_is_stated_and_waives_no_network(humbench):
+    done = run(humbench, "virtual.sensed_relays=6", "certification=false")
+    (stated,) = (each["words"] for each in done.json["deviations"] if each["kind"] == "override")
+    assert stated.startswith("certification is")
+    assert (done.status, "no input for relay 25, 26" in done.json["reason"]) == (4, True)

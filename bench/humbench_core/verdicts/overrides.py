@@ -14,7 +14,10 @@ from humbench_core.verdicts.required import SWEPT_BY_SUITES, Covers
 
 LimitGroups = Sequence[tuple[str, Sequence[Limit]]]
 
-_WATCHED = ("tests", "limit_files", "decision", "sensor", "mains", "phantom", "capture", "motion")
+_WATCHED = (
+    *("tests", "limit_files", "decision", "certification"),
+    *("sensor", "mains", "phantom", "capture", "motion"),
+)
 _OF_THE_SENSOR = ("sensor.", "limit_files", "sweep.signal", "capture.rate_hz")
 _STANDARD = "iec-60601"
 _WORDS = {"low": "minimum", "high": "maximum", "too_good": "too_good"}
