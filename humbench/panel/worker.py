@@ -33,7 +33,7 @@ from humbench_reports.run.stored import View
 
 _SPECTRUM_POINTS = 500
 _FAILURES_SHOWN = 4
-_NOT_BEGUN = "stopped before it began"
+_NOT_BEGUN = "stopped before it began; scan it again to test it"
 
 
 class _PanelOperator(OperatorInterface):

@@ -96,7 +96,9 @@ class InstrumentSet:
             except Exception as error:
                 problems.append(_as_bench_error(role, error))
         if problems:
-            raise BenchError("; also, ".join(map(str, problems)), problems[0].cause)
+            # One device in two roles, like a sound card, fails twice in the same words.
+            messages = dict.fromkeys(map(str, problems))
+            raise BenchError("; also, ".join(messages), problems[0].cause)
 
     def settings(self) -> dict[str, dict[str, str]]:
         return {

@@ -166,7 +166,10 @@ def _validated(text: str) -> str:
     if kind.is_bench_fault or kind.shared_by_channels:
         raise ValueError(f"{name} acts on all channels at once; leave out '@{channel}'")
     if not re.fullmatch(r"ch\d+", channel):
-        raise ValueError(f"{name}: {channel!r} is no channel; write it like {fault}@ch3")
+        raise ValueError(
+            f"{name}: {channel!r} is no channel; write it like {fault}@ch3."
+            " A serial may follow '@' only in a run with slots"
+        )
     return f"{fault}@{channel}"
 
 

@@ -177,3 +177,11 @@ def test_init_for_a_sound_card_asks_for_the_boards_own_switch(command, humbench,
 def test_init_refuses(command, flags, words):
     done = command("init", *flags)
     assert (done.status, words in done.err) == (2, True), done.err
+
+
+def test_a_missing_sound_card_is_reported_once(command, tmp_path):
+    command("init", tmp_path / "bench", "--daq=sound-card=no-such-card")
+    done = command(
+        "check", tmp_path / "bench/plan.toml", "--station", tmp_path / "bench/station.toml"
+    )
+    assert (done.status, "NOT READY" in done.out, "also," in done.out) == (3, True, False)

@@ -328,3 +328,7 @@ def test_a_lowered_drive_does_not_pass_a_unit_with_a_weak_supply(project, change
     done = project.run("matrix", *cell, change)
     assert done.status == 4
     assert f"the sensor clips at -{rail}" in done.json["reason"]
+
+
+def test_a_pass_on_one_measurement_names_it(project):
+    assert project.run(ONE_LIMIT).json["reason"].startswith("only mains_rejection was judged")

@@ -105,7 +105,9 @@ def load_signer(key: Path, certificates: Sequence[Path], password: str | None) -
     )
     own_certificate = next((c for c in chain if c.public_key.dump() == public), None)
     if own_certificate is None:
-        raise InputError(f"--cert: name the certificate that belongs to {key}")
+        raise InputError(
+            f"--cert: the certificate is for another key; name the one that belongs to {key}"
+        )
     now = datetime.now().astimezone()
     if not own_certificate.not_valid_before <= now <= own_certificate.not_valid_after:
         raise InputError(

@@ -53,6 +53,8 @@ def run_verdict(record: Record, end: End | None) -> tuple[RunVerdict, str]:
         return "inconclusive", SIMULATED_LIMITS
     if question := next(open_questions(record), None):
         return "inconclusive", question
+    if len(judged) == 1:
+        return "pass", f"only {judged[0].name} was judged, and it is within its limits"
     return "pass", f"all {len(judged)} judged measurements are within their limits"
 
 

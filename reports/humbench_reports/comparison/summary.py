@@ -109,7 +109,7 @@ def next_steps(found: Comparison) -> Iterator[str]:
     unsure = [change for change in ranked(found.changes) if change.may_be_worse]
     if counted := [change for change in unsure if change.units_needed]:
         first, every = counted[0], max(change.units_needed or 0 for change in counted)
-        more = f", and {every} all {len(counted)} that more units can" * (
+        more = f", and {every} would settle all {len(counted)} results that need more units" * (
             every != first.units_needed
         )
         same = "; the same serials on both sides need fewer" * (not first.paired)
