@@ -141,7 +141,7 @@ class SoundCardInputs:
     def acquire(self, seconds: float, discard_s: float) -> Acquisition:
         if (card := self._setup.sound_card) is None:
             raise BenchError(
-                "the sound card has no calibration yet. Run `humbench calibrate` with this --station"
+                "the sound card has no calibration yet. Run `humbench calibrate --station FILE`"
             )
         rate_hz = RATE_HZ / self._every
         first, count = round(max(discard_s, SETTLING_S) * rate_hz), round(seconds * rate_hz)
