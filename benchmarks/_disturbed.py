@@ -9,7 +9,7 @@ from humbench_core.arrays import Floats
 KINDS = ("steps", "pops", "clipping")
 SECONDS = 12.0
 # For measuring. The filter was designed on lower seeds, so only these give a fair trial.
-FIRST_SEED = 500_000
+FIRST_SEED = 600_000
 # Each wave of a heartbeat: its height in mV, and its place and width in seconds.
 _WAVES = (
     (0.12, -0.18, 0.03),

@@ -343,3 +343,11 @@ def test_a_glimpse_between_two_brief_rails_is_left_as_it_is():
     recorded, _ = moved(500, (5.3, 9, 0.1j), (5.35, -9, -0.1), (5.37, 9, 0.1), (5.42, -9, 0.1))
     recorded, glimpse = recorded.clip(-2.5, 2.5), slice(2676, 2685)
     assert np.array_equal(clean(recorded, 500)[glimpse], recorded[glimpse])
+
+
+@pytest.mark.parametrize("seed", [400792, 500413, 500494])
+def test_a_heartbeat_beside_a_pop_is_not_taken_for_another_movement(seed):
+    case = disturbed(seed, "pops")
+    notched = filtfilt(*iirnotch(case.mains_hz, 30, fs=case.rate_hz), case.recorded)
+    ours = case.qrs_error_percent(clean(case.recorded, case.rate_hz))
+    assert ours < case.qrs_error_percent(notched)

@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 
 from humbench_core.arrays import Complexes, Floats
 from humbench_core.dsp.hum_model.baseband import bridged
+from humbench_core.dsp.hum_model.recurring import in_recurring_spikes
 from humbench_core.dsp.hum_model.whitening import Indices, group_size, grouped, whitened
 
 # In mains cycles: an interlude's length, and the spacing of its possible ends where all is still.
 _SHORTEST, _LONGEST, _STILL_SPACING = 0.7, 25, 2
 # The odds of a change: where the baseline jumps, at the edge of a gap, at a break in the samples'
-# course, at a spike that may be a QRS complex, and in any other cycle.
+# course, at a spike that is not like the heartbeats, and in any other cycle.
 _AT_A_JUMP, _AT_A_GAP, _AT_A_BREAK, _AT_A_SPIKE, _WHILE_STILL = 2.0, 0.5, 0.3, 0.1, 1e-3
 # A median over this many cycles drops a QRS complex. A jump is far steeper than what is left.
 _BASELINE_CYCLES, _JUMP_OVER_USUAL = 6, 3.0
@@ -144,6 +145,7 @@ def _possible_ends(
     jumps = uniform_filter1d(rise, width) > np.maximum(steep, _LASTING * slope)
     odds = share * np.where(jumps, _AT_A_JUMP, _AT_A_SPIKE)
     odds += _AT_A_BREAK * breaks
+    odds *= ~in_recurring_spikes(left, cycle)
     hidden = ~maximum_filter1d(known, width)
     odds[1:] += _AT_A_GAP * (hidden[1:] != hidden[:-1])
     near = jumps | hidden
