@@ -27,8 +27,12 @@ class Trial(NamedTuple):
     ours: tuple[float, float]
     plain: tuple[float, float]
     best: tuple[float, float]
-    click: float
+    hum_peak: float
     close: bool
+
+    @property
+    def click(self) -> float:
+        return self.ours[1] / self.hum_peak
 
     def worse(self, notch: tuple[float, float], times: float) -> bool:
         return any(ours > times * theirs for ours, theirs in zip(self.ours, notch, strict=True))
@@ -44,7 +48,7 @@ def trial(seed: int) -> Trial:
     ours, *theirs = ((case.qrs_error_percent(each), case.peak_error(each)) for each in outputs)
     best = min(qrs for qrs, _ in theirs), min(peak for _, peak in theirs)
     close = bool(np.diff(case.moments_s).min() < CLOSE_S)
-    return Trial(seed, ours, theirs[0], best, ours[1] / case.hum_peak, close)
+    return Trial(seed, ours, theirs[0], best, case.hum_peak, close)
 
 
 def main() -> int:
@@ -60,6 +64,7 @@ def main() -> int:
             print(f"  over twice the {label} notch's error: {worse[0]}; over it at all: {worse[1]}")
         clicks = [each.click for each in some]
         print(f"  clicks: {sum(c > 1 for c in clicks)}; at most {max(clicks):.2f} times the hum")
+        print(f"  clicks of the plain notch: {sum(t.plain[1] > t.hum_peak for t in some)}")
     for label in ("ours", "plain", "best"):
         qrs, peak = np.median([getattr(each, label) for each in trials], axis=0)
         print(f"Median, {label:5}: QRS error {qrs:.2f} %, peak error {peak:.3f} mV")

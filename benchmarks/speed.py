@@ -54,7 +54,7 @@ def matrix(folder: Path) -> Iterator[Figure]:
     empty_s, matrix_s = (statistics.median(s for s, _ in runs) for runs in (baselines, matrices))
     yield f"matrix {matrix_s:.1f} s over empty tests {empty_s:.2f} s", matrix_s / empty_s, 10
     yield "its memory with the virtual bench, MB", max(peak for _, peak in matrices), 600
-    yield "its bench time, minutes", (result["bench_seconds"] + result["setup_seconds"]) / 60, 20
+    yield "its bench time, minutes", (result["bench_seconds"] + result["setup_seconds"]) / 60, 12
 
 
 def scaling(folder: Path) -> Iterator[Figure]:
