@@ -33,6 +33,7 @@ def write(tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_a_file_with_no_unit_is_analysed_and_its_names_stay_text(humbench, write, tmp_path):
     write()
     done = humbench("analyze", "r.csv", "--reference=wet", "--html=r.html", "--json")

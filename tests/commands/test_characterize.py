@@ -92,6 +92,7 @@ def test_several_channels_whose_rails_are_out_of_reach(characterize, written):
     assert written()["sensor"]["channels"] == [f"ch{n}" for n in range(1, 9)]
 
 
+@pytest.mark.slow
 def test_a_wide_band_raises_the_plans_rate(characterize, written):
     done = characterize(*amplifier(low_pass_hz=1500))
     assert done.json["sensor"]["band_hz"][1] == pytest.approx(1500, rel=0.05)
@@ -99,12 +100,14 @@ def test_a_wide_band_raises_the_plans_rate(characterize, written):
     assert "needs a change" not in done.err
 
 
+@pytest.mark.slow
 def test_a_corner_too_low_to_find_is_null_and_safe_in_the_plan(characterize, written):
     found = characterize("--rig=single-supply", *amplifier(high_pass_hz=0.005)).json["sensor"]
     assert found["band_hz"] == [None, pytest.approx(40, rel=0.05)]
     assert written()["sensor"]["band_hz"][0] < 0.05
 
 
+@pytest.mark.slow
 def test_paths_follow_the_plan_and_names_stay_text(characterize, humbench, written, tmp_path):
     base, rig, out = 'b "ase" #.toml', "r'ig.toml", 'plans/a]" = 1 # $x$ é.toml'
     (tmp_path / base).write_text('extends = "production"\nname = "base"\n[sensor]\nnotch_hz = 50\n')

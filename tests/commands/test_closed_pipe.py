@@ -56,6 +56,7 @@ def test_a_run_is_completed(into_closed_pipe, tmp_path, closed, flags, status, v
         assert store.execute("SELECT verdict FROM runs").fetchall() == [(verdict,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "unbuffered"),
     [

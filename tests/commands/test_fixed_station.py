@@ -165,6 +165,7 @@ def test_the_bench_is_not_ready_while_the_control_is_too_high(humbench):
     assert (done.status, failed) == (3, ["grounding"])
 
 
+@pytest.mark.slow
 def test_on_a_line_each_unit_with_an_open_grounding_is_noticed(tmp_path):
     connection, noticed = StationConnection(kept=True), []
     with closing(connection):

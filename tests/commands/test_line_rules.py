@@ -27,6 +27,7 @@ def run(humbench, tmp_path):
     return call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -130,6 +131,7 @@ def test_the_terminal_asks_until_it_gets_one_of_the_choices(monkeypatch, capsys)
     assert capsys.readouterr().err.count("Please answer yes or no") == 2
 
 
+@pytest.mark.slow
 def test_the_hook_gets_each_record_and_cannot_change_a_verdict(run, tmp_path):
     (tmp_path / "bad.py").write_text(
         "import pytest\ndef pytest_humbench_record(record):\n"

@@ -109,6 +109,7 @@ def test_stored_captures_give_the_recorded_values(matrix):
         assert again.value == pytest.approx(m["value"], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_half_the_drive_is_6_db_less_hum_and_the_same_rejection(run_cell):
     full, half = run_cell(), run_cell("--set", "mains.level_v=5")
     assert full.status == 0
@@ -153,6 +154,7 @@ def test_a_faulty_sensor_fails(run_cell, fault):
     assert (done.status, done.json["verdict"]) == (1, "fail")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "message"),
     [("open-injection", "positive control"), ("open-phantom", "phantom's lead")],

@@ -81,6 +81,7 @@ def test_a_mistake_in_a_test_is_named(own, humbench, test, message):
     assert message in (done.json.get("reason") or done.json["error"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -103,6 +104,7 @@ def test_a_typo_gets_a_suggestion(run, command, tmp_path, arguments, message):
     assert message in done.err
 
 
+@pytest.mark.slow
 def test_a_signed_report_is_not_replaced(run, command, key, tmp_path):
     signing, trust = key("lab")
     found = command("verify", run, trust, "--json")
@@ -113,6 +115,7 @@ def test_a_signed_report_is_not_replaced(run, command, key, tmp_path):
     assert (tmp_path / "a.pdf").read_bytes() == signed
 
 
+@pytest.mark.slow
 def test_a_pdf_goes_where_it_breaks_no_seal(run, command):
     places = ("new/a.pdf", run / "a.pdf", run / "captures/a.pdf")
     assert [command("report", run, "--pdf", place).status for place in places] == [0, 0, 2]

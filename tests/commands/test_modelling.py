@@ -20,6 +20,7 @@ def name_of(cell):
     return "/".join(cell["conditions"].values())
 
 
+@pytest.mark.slow
 def test_a_fit_to_a_run_recovers_the_rig_that_made_it(humbench, measured, tmp_path):
     vary = ("--vary=leads.cable_pf=10:500", "--vary=grounding.drl_gain=1:300")
     done = humbench("fit", measured.path, *vary, "--json")
@@ -65,6 +66,7 @@ def test_a_run_with_a_bench_error_is_not_fitted(humbench, run_cell):
     assert "bench error" in done.err
 
 
+@pytest.mark.slow
 def test_a_missing_textile_can_be_added_as_the_message_says(humbench, run_cell):
     wool = "--set=virtual.textiles.wool={permittivity=2, thickness_mm=0.8}"
     run = run_cell(wool, cell=("wool", "active", "drl")).path

@@ -38,6 +38,7 @@ def test_a_good_unit_passes_and_verifies(motion, humbench):
     assert humbench("verify", done.path).status == 0
 
 
+@pytest.mark.slow
 def test_a_loose_electrode_fails_only_when_it_is_shaken(motion, humbench):
     done = motion(flags=["--fault=loose-electrode"])
     assert (done.status, done.find("motion_artifact")[0]["verdict"]) == (1, "fail")
@@ -63,6 +64,7 @@ def test_a_damp_textile_leaks_the_charge_away(motion):
     assert damp.value("motion_artifact") < 0.5 * dry.value("motion_artifact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("broken", "words"),
     [

@@ -200,6 +200,7 @@ def test_a_mydaq_with_no_board_goes_from_characterizing_to_a_pass(run, humbench,
     assert run(*judged, TEN_TIMES, plan="sensor.toml").status == 1
 
 
+@pytest.mark.slow
 def test_the_bench_checks_and_calibrates_what_it_has(humbench):
     checked = humbench("check", "--json", DRY, ACCEPT)
     names = [finding["name"] for finding in checked.json["findings"]]
@@ -216,6 +217,7 @@ def test_a_trace_replays_to_the_same_results(run):
     assert {m["doubt"] for m in on_hum(replayed)} == {UNPROVEN}
 
 
+@pytest.mark.slow
 def test_a_digital_sensor_needs_no_reference_either(run):
     cell = "--shield=active", "--grounding=drl"
     wet, dry = run(*cell, plan="digital"), run(*cell, DRY, ACCEPT, plan="digital")

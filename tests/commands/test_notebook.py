@@ -40,6 +40,7 @@ def test_runs_of_each_format_load():
         assert all(len(capture.sensor) for capture in run.captures.values())
 
 
+@pytest.mark.slow
 def test_the_bench_reads_as_a_run_does(humbench):
     done = humbench("run", "production", "--json", "--seed=1", "--serial=U")
     (expected,) = (m for m in done.json["measurements"] if m["name"] == "mains_rejection")

@@ -210,6 +210,7 @@ def test_stopping_the_panel_ends_its_unit_safely(panel, tmp_path, name):
     assert (records(tmp_path)[0]["verdict"], records(tmp_path)[0]["errors"]) == ("interrupted", [])
 
 
+@pytest.mark.slow
 def test_it_answers_only_its_own_page(panel):
     _, address = panel()
     assert ask(address, "state")[0] == 200
@@ -221,6 +222,7 @@ def test_it_answers_only_its_own_page(panel):
     assert not json.loads(ask(address, "state")[1])["unit"]["running"]
 
 
+@pytest.mark.slow
 def test_with_a_token_it_answers_nobody_else(panel, page):
     _, address = panel(f"--token={TOKEN}")
     assert [ask(address, route)[0] for route in ("", "state", "state?token=wrong")] == [403] * 3

@@ -31,6 +31,7 @@ def test_a_healthy_unit_passes_in_four_seconds(production, flags):
     }
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_matrix_and_with_a_two_channel_daq(production, run_cell):
     together, apart, two = production(), run_cell(), production("--set=virtual.daq=myDAQ")
     assert two.status == 0, two.err
@@ -66,6 +67,7 @@ def test_the_matrix_names_a_fault_from_the_sensor_alone(run_cell, fault):
     assert run_cell("--fault", fault).json["diagnosis"][0] == fault
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [*BENCH_FAULTS, "open-injection=0.3"])
 def test_a_lasting_bench_fault_is_an_error_under_its_name(production, fault):
     done = production("--fault", fault)

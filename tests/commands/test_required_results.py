@@ -258,6 +258,7 @@ def test_part_of_a_plan_is_no_pass_though_pytest_exits_as_usual(
     assert "PASS " not in done.out
 
 
+@pytest.mark.slow
 def test_nor_is_a_session_in_which_an_ordinary_test_failed(project):
     project.write("test_firmware.py", "def test_version():\n    assert 1.2 == 1.3")
     assert project.pytest(TWO_TESTS, "test_two.py", "test_firmware.py").status == 1
@@ -266,6 +267,7 @@ def test_nor_is_a_session_in_which_an_ordinary_test_failed(project):
     assert "test_firmware.py::test_version" in record["reason"]
 
 
+@pytest.mark.slow
 def test_workers_do_not_pass_over_a_plan_toml_either(project, python_in, tmp_path):
     project.write("plan.toml", 'name = "own"\nlimits = [{name = "mains_rejection", low = 200}]')
     done = python_in(tmp_path, "-m", "pytest", "-n1", "test_one.py")
@@ -342,6 +344,7 @@ def test_a_channel_that_cannot_be_read_rules_out_a_pass(project, humbench):
     assert humbench("analyze", "two.csv", "--plan=own.toml", "--channel=left_mV").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faults", [["unmarked"], ["unmarked", "open-drl"]])
 def test_simulated_limits_judge_no_real_unit_unless_the_plan_accepts_them(lab, humbench, faults):
     run = ("run", "production", "--json", "--station", lab(fault=faults)[1], "--set=diagnose=false")

@@ -79,6 +79,7 @@ def test_a_frame_of_known_sines():
     assert (len(frame.traces["sensor"]), max(frame.traces["sensor"])) == (2000, 0.2)
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_hum_that_a_run_measures_and_follows_its_switches(scope, tab, run_cell):
     run = run_cell()
     level_v = run.json["settings"]["mains"]["level_v"]
@@ -106,6 +107,7 @@ def test_the_page_shows_the_hum_that_a_run_measures_and_follows_its_switches(sco
     expect(tab.locator("#mains")).not_to_be_checked()
 
 
+@pytest.mark.slow
 def test_clipping_is_flagged_and_the_flag_clears(scope, tab):
     tab.goto(scope("--seed=1", "--fault=more-hum=5")[1])
     tab.select_option("[name=shield]", "none")
@@ -151,6 +153,7 @@ def test_only_the_page_that_switched_on_keeps_the_outputs_on(scope, lab):
     eventually(lambda: state(station) == SAFE)
 
 
+@pytest.mark.slow
 def test_the_cap_holds_and_bad_requests_change_nothing(scope, lab, tab):
     station, file = lab()
     address = scope("--station", file, "--set=station.max_drive_v=2")[1]
@@ -182,6 +185,7 @@ def test_the_cap_holds_and_bad_requests_change_nothing(scope, lab, tab):
     expect(tab.locator("#level_v")).to_have_value("2")
 
 
+@pytest.mark.slow
 def test_an_amplifier_that_gives_more_than_the_cap_is_switched_off(scope, lab, tab):
     station, file = lab()
     understated = f"--set=station.paths.mains_gain={station.paths.mains_gain / 2}"
@@ -207,6 +211,7 @@ def test_a_drive_that_is_too_large_for_the_monitor_to_read_is_switched_off(scope
     eventually(lambda: state(station) == SAFE)
 
 
+@pytest.mark.slow
 def test_a_generator_that_cannot_be_switched_off_ends_the_scope(scope, lab, capfd):
     file = lab("faults=generator-lost")[1]
     process, address = scope("--station", file, "--set=station.generator.timeout_s=0.2")
@@ -215,6 +220,7 @@ def test_a_generator_that_cannot_be_switched_off_ends_the_scope(scope, lab, capf
     assert "NOT SAFE" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_change_by_hand_is_asked_for_with_the_outputs_off(scope, lab, tab):
     station, file = lab()
     values = station.textile.values
@@ -233,6 +239,7 @@ def test_a_change_by_hand_is_asked_for_with_the_outputs_off(scope, lab, tab):
     eventually(lambda: state(station)[0] != "0;0")
 
 
+@pytest.mark.slow
 def test_it_holds_the_station_until_it_is_stopped(scope, lab, humbench):
     station, file = lab()
     process, address = scope("--station", file)

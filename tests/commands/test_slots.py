@@ -32,6 +32,7 @@ def assert_alike(unit, alone):
             assert abs(ours["value"] - theirs["value"]) <= within, ours["name"]
 
 
+@pytest.mark.slow
 def test_four_units_share_the_time_and_each_reads_as_it_does_alone(load, humbench, tmp_path):
     done = load("--junit=junit.xml")
     assert (done.status, done.verdicts) == (0, ["pass"] * 4)
@@ -95,6 +96,7 @@ def test_a_mute_relay_that_sticks_is_the_benchs_fault(load):
     assert "relay 19" in done.units["A"]["reason"]
 
 
+@pytest.mark.slow
 def test_a_neighbours_hum_that_leaks_in_counts_in_the_uncertainty(load):
     clean = load(serials="AB").units["A"]
     done = load("--fault=slot-crosstalk=0.003@A,more-hum=20@B", serials="AB")

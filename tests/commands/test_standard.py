@@ -33,6 +33,7 @@ def test_the_reference_rig_passes_and_its_record_verifies(humbench, part):
     assert (checked["state"], checked["recomputed"]) == ("intact", len(done.json["measurements"]))
 
 
+@pytest.mark.slow
 def test_an_ordinary_front_end_fails_the_impulse_test_alone(humbench):
     done = run(humbench, "virtual.amplifier.high_pass_hz=0.5")
     failed = {m["name"] for m in done.json["measurements"] if m["verdict"] == "fail"}
@@ -42,6 +43,7 @@ def test_an_ordinary_front_end_fails_the_impulse_test_alone(humbench):
     assert 0.85 * at_the_edge_uv < done.value("baseline_shift") < at_the_edge_uv
 
 
+@pytest.mark.slow
 def test_a_level_out_of_reach_is_stated_and_cannot_pass(humbench):
     done = run(humbench, "standard.parts.2-47.gain=[5, 900]")
     assert [each["kind"] for each in done.json["deviations"] if "900" in each["words"]] == [

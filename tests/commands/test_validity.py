@@ -47,6 +47,7 @@ def truth():
     return Truth(resolve(Request("production")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.5])
 @pytest.mark.parametrize("signal", [None, "ecg", "emg"])
 def test_mains_that_a_jig_keeps_from_the_phantom_is_a_bench_error(project, share, signal):
@@ -154,6 +155,7 @@ def test_lasting_drop_outs_of_the_mains_are_a_bench_error(project):
     assert (done.status, done.json["diagnosis"]) == (3, ["open-injection"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", ["dead-sensor", "stuck-output", "uncoupled", "swapped-leads=0.5", "output-dropout=4"]
 )
@@ -220,6 +222,7 @@ def test_a_result_far_better_than_the_reference_units_is_inconclusive(project):
     assert "check the set-up, or derive the limits again" in rejection["note"]
 
 
+@pytest.mark.slow
 def test_verify_makes_the_validity_checks_again(project, humbench, monkeypatch):
     from humbench_core.evidence.verify import verify
     from humbench_core.measurements import validity

@@ -90,6 +90,7 @@ def test_zero_is_written_after_an_underflow_that_nobody_has_noticed(underflowing
     assert np.abs(monitor_v(underflowing)).max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "status"), [("daq-underflow=1", 0), ("daq-underflow", 3)])
 def test_a_run_tries_again_after_an_underflow(humbench, fault, status):
     flags = "--set=virtual.generator=daq", f"--fault={fault}"

@@ -85,6 +85,7 @@ def hummed():
     return wave, wave + np.sin(50 * phase)
 
 
+@pytest.mark.slow
 def test_page_readme(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     assert "SIMULATED" in page.run("python dev.py run", "--seed=1", *NARROW).out
@@ -135,6 +136,7 @@ def test_page_devices(page, tmp_path):
     assert page.run("--recording", RUN=waiting.path).out.startswith("PASS")
 
 
+@pytest.mark.slow
 def test_page_instruments(page):
     example = (ROOT / "examples/own-driver/pyproject.toml").read_text()
     assert page.take("entry-points").removeprefix("# pyproject.toml\n") in example
@@ -181,6 +183,7 @@ def test_page_line(page, tmp_path):
     assert (tmp_path / "results.txt").read_text().startswith("A-001 pass")
 
 
+@pytest.mark.slow
 def test_page_notebooks(page, tmp_path, python_in):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     page.run("wash=0", "--seed=1")
@@ -191,6 +194,7 @@ def test_page_notebooks(page, tmp_path, python_in):
     assert (gains[0] > gains[1], drl > floating + 20) == (True, True)
 
 
+@pytest.mark.slow
 def test_page_modelling(page, tmp_path):
     page.type("humbench run --json --seed=1", *NARROW).path.rename(tmp_path / "runs/MY-RUN")
     page.run("fit", "--vary=leads.cable_pf=10:100")
@@ -200,6 +204,7 @@ def test_page_modelling(page, tmp_path):
     page.type("humbench fit table.toml")
 
 
+@pytest.mark.slow
 def test_page_motion(page, tmp_path):
     short = ("--seed=1", "--set=motion.beats_s=15", "--set=motion.shake_s=3")
     assert "motion_artifact" in page.run("loose-electrode", *short, status=1).out

@@ -46,6 +46,7 @@ def test_the_wheel_installs_only_names_that_begin_with_humbench(site):
     assert next(site.glob("*.dist-info/licenses/LICENSE")).is_file()
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_from_an_empty_folder(site, from_wheel):
     code = "import humbench.__main__ as m; print(m.__file__); raise SystemExit(m.main())"
     done = from_wheel("-c", code, "run", "--textile=pvc", "--shield=bias", "--grounding=drl")

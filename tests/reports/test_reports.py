@@ -47,6 +47,7 @@ def allure(folder):
     }
 
 
+@pytest.mark.slow
 def test_the_summary_fits_a_screen_with_failures_first(run):
     lines = run.err[run.err.index("FAIL") :].splitlines()
     assert len(lines) <= 23

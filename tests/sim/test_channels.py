@@ -63,6 +63,7 @@ def test_skew_and_a_late_channel_turn_the_phase(garment):
     assert late_ms == pytest.approx([0, 3.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "factor"), [("low-gain=25%", 0.75), ("swapped-leads", -1), ("dead-sensor", 0)]
 )

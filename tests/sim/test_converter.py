@@ -148,6 +148,7 @@ def test_a_lost_source_is_a_bench_error_and_the_bench_is_safe(bench, output, fau
     assert instruments.make_safe() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["V", "counts"])
 @pytest.mark.parametrize("name", ["made.edf", "made.csv"])
 def test_a_recorder_writes_its_file_once_the_daq_is_left(bench, analog_v, tmp_path, name, unit):
@@ -196,6 +197,7 @@ def test_the_simulator_keeps_lsl_off_a_network(make_rig, monkeypatch):
         pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", LIVE)
 def test_a_trace_gives_the_same_stream_again_with_no_source(lab, tmp_path, output):
     def session(instruments):

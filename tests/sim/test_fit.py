@@ -68,6 +68,7 @@ def test_finds_a_true_value_that_lies_beyond_a_null():
     assert values(found) == pytest.approx([0.02, 0.5, 80], rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_capacitance_gives_the_parallel_plates_thickness():
     target = Target("skin_capacitance", AT_1_KHZ, 100)
     found = fitted([target], "textiles.cotton.thickness_mm=0.01:2", start=start_with(ON_THE_METER))
@@ -83,6 +84,7 @@ def test_two_parameters_of_which_only_the_ratio_shows_are_not_determined():
     assert not any(one.determined for one in found.parameters)
 
 
+@pytest.mark.slow
 def test_a_true_value_outside_the_bounds_ends_on_a_bound_and_does_not_fit():
     found = fitted(readings("grounding.drl_gain=5"), "grounding.drl_gain=20.125:300")
     assert (values(found), found.parameters[0].on_bound, found.fits) == ([20.125], "lower", False)

@@ -79,6 +79,7 @@ def test_the_grids_phase_and_harmonics_pass_through_the_circuit(make_rig, grid_h
         assert hum(circuit_in(rig), hz=order * grid_hz) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -66,6 +66,7 @@ def test_sha256sum_accepts_the_seal(run, program):
     )
 
 
+@pytest.mark.slow
 def test_one_changed_byte_in_any_file_is_caught(run):
     assert verify(run).state == "intact"
     for name in [*read_manifest(run), MANIFEST]:
@@ -114,6 +115,7 @@ def test_an_edited_capture_with_a_rewritten_manifest_is_caught(run):
     assert kinds(run) == {"recomputed"}
 
 
+@pytest.mark.slow
 def test_a_signature_catches_what_recomputation_cannot(run, humbench, key):
     (signing, trust), (other, _) = key("Release key"), key("Another key")
     assert humbench("sign", run, *signing, "--meaning=reviewed").status == 0

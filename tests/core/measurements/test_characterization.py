@@ -76,6 +76,7 @@ def test_gain_and_corners_of_any_kind_of_filter(name):
     assert band.notch_hz is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hz", "q"), [(50, 0.25), (60, 0.25), (60, 1), (49.5, 5), (60, 30)])
 @pytest.mark.parametrize("name", ["fourth order", "Bessel", "Chebyshev", "DC-coupled", "FIR"])
 def test_a_notch_of_any_width_is_found_and_disregarded(name, hz, q):

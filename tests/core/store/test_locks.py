@@ -40,6 +40,7 @@ def locked(url, against="readers"):
         yield holder.rollback
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "arguments", "against"),
     [(history, ["history", "A"], "readers"), (sync, ["sync"], "writers")],

@@ -288,6 +288,7 @@ def test_without_the_extra_a_run_works_and_the_rest_say_what_to_install(python_i
         assert (done.status, 'pip install ".[store]"' in done.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_wheel_has_the_migrations(python_in, tmp_path):
     python_in(ROOT, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path)
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
